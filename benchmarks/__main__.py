@@ -15,7 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "performance.md"
-RATIOS = "| Work | Against | Ours | Theirs | Ratio | Target |\n|---|---|---|---|---|---|\n"
+RATIOS = "| Work | Against | Ours | Theirs | Ratio |\n|---|---|---|---|---|\n"
 SECTIONS = {
     "cascades": (RATIOS, "cascades"),
     "operator": (RATIOS, "operator"),

@@ -109,26 +109,23 @@ def against_lightsim2grid(grid, storms):
 def main():
     warnings.simplefilter("ignore")
     grids = {
-        "IEEE 118": (reference.read_folder(shared("studies", "ieee118-cascade"))[:2], 400),
-        "ACTIVSg2000": (
-            reference.read_case(shared("data", "activsg2000", "case_ACTIVSg2000.m")),
-            50,
-        ),
+        "IEEE 118": reference.read_folder(shared("studies", "ieee118-cascade"))[:2],
+        "ACTIVSg2000": reference.read_case(shared("data", "activsg2000", "case_ACTIVSg2000.m")),
     }
-    for name, ((grid, capacity), target) in grids.items():
+    for name, (grid, capacity) in grids.items():
         storms, work = random_storms(grid, max(64, 40_000 // grid.lines)), f"DC cascade, {name}"
         times = against_reference(DcCascade(grid), capacity, storms)
-        print_ratio(work, "SciPy `splu`", *times, target)
-        print_ratio(work, "pandapower", *against_pandapower(grid, capacity, storms[:16]), 1000)
+        print_ratio(work, "SciPy `splu`", *times)
+        print_ratio(work, "pandapower", *against_pandapower(grid, capacity, storms[:16]))
         times = against_lightsim2grid(grid, random_storms(grid, 2000))
-        print_ratio(f"One DC solve, {name}", "lightsim2grid (KLU)", *times, 1)
+        print_ratio(f"One DC solve, {name}", "lightsim2grid (KLU)", *times)
     for size in (39, 118):
         grid = reference.read_folder(Path(__file__).parents[1] / "instances" / f"ieee{size}")[0]
         response = EfficiencyCascade(grid, False)
         load = response.intact_loads(np.ones(grid.lines, bool))
         capacity = ALPHA * np.maximum(load, np.median(load))
         times = against_reference(response, capacity, random_storms(grid, 16), weighted=False)
-        print_ratio(f"Efficiency cascade, IEEE {size}", "NetworkX", *times, 100)
+        print_ratio(f"Efficiency cascade, IEEE {size}", "NetworkX", *times)
 
 
 if __name__ == "__main__":

@@ -74,13 +74,11 @@ def sampled_storms(evaluator):
     seconds, _ = quickest(
         lambda: [with_numpy(rng.random((len(p), len(zone))) < by_zone[p]) for p in parts]
     )
-    print_ratio(
-        "Sampled storm, 8500 feeder", "Vectorized NumPy", ours, 1e6 * seconds / len(draws), 5
-    )
+    print_ratio("Sampled storm, 8500 feeder", "Vectorized NumPy", ours, 1e6 * seconds / len(draws))
     seconds, _ = quickest(
         lambda: [with_networkx(rng.random(len(zone)) < chance[s]) for s in few.scenario]
     )
-    print_ratio("Sampled storm, 8500 feeder", "NetworkX", ours, 1e6 * seconds / len(few), 300)
+    print_ratio("Sampled storm, 8500 feeder", "NetworkX", ours, 1e6 * seconds / len(few))
 
 
 def rare_loss(evaluator, samples=10_000, repeats=100):
@@ -96,7 +94,7 @@ def rare_loss(evaluator, samples=10_000, repeats=100):
     mean, variance = np.mean(estimates, axis=0), np.var(estimates, axis=0, ddof=1)
     assert abs(mean[0] - mean[1]) < np.sqrt(variance.sum())
     work = "Samples for a 1% error in the 1-in-500-year loss"
-    print_ratio(work, "Plain Monte Carlo", *(1e4 * samples * variance / mean**2), 10, "storms")
+    print_ratio(work, "Plain Monte Carlo", *(1e4 * samples * variance / mean**2), "storms")
 
 
 def threads(model, name):
@@ -112,7 +110,7 @@ def threads(model, name):
     (_, by_two), (_, by_one) = turns[0]
     np.testing.assert_array_equal(by_two[one.measure.name], by_one[one.measure.name])
     seconds = np.min([[spent for spent, _ in turn] for turn in turns], axis=0)
-    print_ratio(f"200,000 storms on two threads, {name}", "One thread", *seconds, 1.7, "s")
+    print_ratio(f"200,000 storms on two threads, {name}", "One thread", *seconds, "s")
 
 
 def extensive_form(evaluator):
@@ -159,7 +157,7 @@ def against_extensive_form(study, evaluator):
         ours, found = quickest(solve, 3, time.process_time)
         saved = found.saving.mean / found.baseline.mean
         assert saved >= reached
-        print_ratio(f"{name}, which saves {saved:.1%}", against, ours, theirs, 20, "s")
+        print_ratio(f"{name}, which saves {saved:.1%}", against, ours, theirs, "s")
 
 
 def main():

@@ -82,13 +82,12 @@ def quickest(work, turns=3, clock=time.thread_time):
     return min(seconds), result
 
 
-def print_ratio(work, against, ours, theirs, target, unit="µs"):
+def print_ratio(work, against, ours, theirs, unit="µs"):
     """One row of the table of ratios. Less is better in `ours` and `theirs`."""
     ratio = theirs / ours
-    verdict = "met" if ratio >= target else "**missed**"
     shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2f}"
     values = " | ".join(
         f"{value:,.{3 if value < 1000 else 9}g} {unit}"
         for value in (float(f"{ours:.3g}"), float(f"{theirs:.3g}"))
     )
-    print(f"| {work} | {against} | {values} | {shown}× | {target:,g}×, {verdict} |", flush=True)
+    print(f"| {work} | {against} | {values} | {shown}× |", flush=True)

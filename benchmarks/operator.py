@@ -89,7 +89,7 @@ def compare(work, grid, capacity, storms, few):
 
     seconds, shed = quickest(lambda: [program.least_shed(failed) for failed in storms], 1)
     np.testing.assert_allclose(lost, shed, atol=1e-4)
-    print_ratio(work, "HiGHS, warm-started", ours, 1e6 * seconds / len(storms), 5)
+    print_ratio(work, "HiGHS, warm-started", ours, 1e6 * seconds / len(storms))
 
     # Its interior-point method does not always converge. Only the storms where it does are timed.
     opf = PandapowerOpf(grid, capacity)
@@ -98,7 +98,7 @@ def compare(work, grid, capacity, storms, few):
     solved = ~np.isnan(shed)
     np.testing.assert_allclose(lost[:few][solved], shed[solved], atol=0.01)
     against = f"pandapower ({solved.sum()} of {few} converged)"
-    print_ratio(work, against, ours, 1e6 * seconds[solved].mean(), 100)
+    print_ratio(work, against, ours, 1e6 * seconds[solved].mean())
 
 
 if __name__ == "__main__":
