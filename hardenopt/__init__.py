@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Everything in the subpackages i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hardenopt.collector import seldom_collecting as _seldom_collecting
 from hardenopt.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.s
 __all__ = sorted(_HOMES)
 
 
+@_seldom_collecting()
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hardenopt' has no attribute '{name}'")

@@ -12,18 +12,24 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from hardenopt.collector import seldom_collecting
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cached on disk where some folder is writable."""
     try:
-        return cast(F, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+        made = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+        made = numba.njit(function, nogil=True, **_OPTIONS)
+    if made is not function:  # It is under NUMBA_DISABLE_JIT.
+        made.compile = seldom_collecting()(made.compile)
+    return cast(F, made)
 
 
 def inner_kernel(function: F) -> F:
     """One that only kernels call. It compiles sooner, without the wrapper that Python needs."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(F, numba.njit(function, **options))
+    return cast(F, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))

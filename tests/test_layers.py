@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # Each may import from itself and from those before it.
 LAYERS = (
-    *("arrays", "errors", "jit", "version", "cluster", "runtime"),
+    *("arrays", "collector", "errors", "jit", "version", "cluster", "runtime"),
     *("tables", "study", "hazard", "importers", "fragility", "simulation", "network"),
     *("economics", "calibration", "uncertainty", "decisions", "optimize", "results", "report"),
     *("api", "__init__", "cli", "__main__"),

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pyomo.environ  # noqa: F401  The model must find its writers, solvers and transformations.
+
 from hardenopt.api.context import MOST_SAMPLES, prepare, start_run, whole
 from hardenopt.api.planning import budget_of, make_search
 from hardenopt.api.study import StudyLike, model_of

@@ -1,15 +1,14 @@
 """From network models to a study folder."""
 
-import gc
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hardenopt.api.study import Study, load, summary_of
+from hardenopt.collector import seldom_collecting
 from hardenopt.errors import Problem, refuse
 from hardenopt.importers import reconcile
 from hardenopt.importers.draft import STUDY_FILES, draft_files, guard_existing
@@ -55,18 +54,7 @@ def _is_place(place: Any) -> bool:
         return False
 
 
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """An import keeps millions of small objects, which the collector would scan over and over."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000, 1000, 1000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-
-
-@_seldom_collecting()
+@seldom_collecting()
 def import_files(
     files: Sequence[Path],
     folder: Path,

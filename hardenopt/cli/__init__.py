@@ -1,6 +1,8 @@
 """The command line. Commands import what they need when run, so that `--help` is quick."""
 
+import atexit
 import codecs
+import gc
 import io
 import sys
 from typing import Annotated
@@ -40,6 +42,8 @@ def _accept_any_text() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     _accept_any_text()
+    # At exit Python would search all that the libraries hold for cycles, several times over.
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="hardenopt")
     except (InputError, InfeasibleError) as error:

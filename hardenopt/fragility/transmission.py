@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
 from hardenopt.arrays import Floats, Ints
@@ -30,6 +29,8 @@ class TargetRate(AnnualWind):
 
     def mean_ms(self, cov: float) -> float:
         """The mean capacity of 1 km that gives the observed rate: Scherb (2019) eq. 38."""
+        from scipy.optimize import brentq
+
         gust, annual_rate = self.points()
         observed, variance = self.failures_per_km_year, float(log_variance(cov))
 

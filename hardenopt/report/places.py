@@ -3,14 +3,11 @@
 import math
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from pyproj import Proj
-from scipy.spatial import KDTree
 
 from hardenopt.arrays import Bools, Floats, Ints, Texts
-from hardenopt.importers.layout import fill_missing, tree_layout
 from hardenopt.report import tables
 from hardenopt.results.plans import SolutionData
 from hardenopt.study.study import Study
@@ -57,6 +54,8 @@ def places(study: Study) -> Places:
     )
     missing = np.isnan(buses).any(axis=1)
     if missing.any():
+        from hardenopt.importers.layout import fill_missing
+
         buses[missing] = _beside_assets(study, assets)[missing]
         lengths = study.lines.numbers("length_km")
         buses = fill_missing(buses, study.ends, lengths, np.isnan(buses[:, 0]))
@@ -65,6 +64,10 @@ def places(study: Study) -> Places:
 
 
 def _schematic(study: Study) -> Floats:
+    import networkx as nx
+
+    from hardenopt.importers.layout import tree_layout
+
     count, meshed = len(study.buses), study.settings.network.response != "radial"
     # The tree grows from each network's first bus, so sources are numbered first.
     number = np.argsort(np.argsort(~study.buses.flags("source"), kind="stable"))
@@ -102,6 +105,8 @@ class Areas:
     of_asset: Ints
 
     def nearest(self, xy: Floats) -> Ints:
+        from scipy.spatial import KDTree
+
         return np.asarray(KDTree(self.xy).query(xy)[1], dtype=np.int64)
 
     def sums(self, per_asset: pd.Series) -> Floats:

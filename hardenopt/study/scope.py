@@ -6,7 +6,6 @@ A purchase is a project, or an upgrade that is bought alone. It is known by its 
 from collections.abc import Iterator
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -151,6 +150,8 @@ class Scope:
 
     def size(self, rows: Ints) -> dict[str, float]:
         """A line counts at its whole length, unless the work names which of its spans."""
+        import networkx as nx
+
         assets, along = self.asset[rows], rows[self._along[rows]]
         lines, which = np.unique(self.line[along], return_inverse=True)
         spans = np.bincount(which, self._span_km[self.asset[along]], len(lines))

@@ -9,7 +9,7 @@ average. The replications turn that into a confidence bound (Mak, Morton and Woo
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.decisions.choices import Choices
@@ -73,7 +73,7 @@ def replicate(evaluator: Evaluator, recourse: Recourse, choices: Choices) -> Rep
     if run.stopped:
         return Replicated(gains, share, None)
     lowest = np.array([lowest_risk(cut, choices) for cut, _ in found])
-    reach = stats.t.ppf(0.95, REPLICATIONS - 1) * lowest.std(ddof=1) / np.sqrt(REPLICATIONS)
+    reach = stdtrit(REPLICATIONS - 1, 0.95) * lowest.std(ddof=1) / np.sqrt(REPLICATIONS)
     basis = f"the two-stage program's relaxation, from {REPLICATIONS} independent replications"
     basis += f", with {recourse.relaxation}" * bool(recourse.relaxation)
     return Replicated(gains, share, Bound(max(lowest.mean() - reach, 0.0), "statistical", basis))

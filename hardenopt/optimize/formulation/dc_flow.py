@@ -14,7 +14,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hardenopt.network.meshed.operator_recourse import OperatedGrid
 from hardenopt.optimize.formulation.scenarios import Buy, Storm

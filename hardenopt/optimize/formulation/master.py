@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hardenopt.optimize.formulation.first_stage import FirstStage, scale
 from hardenopt.simulation.gains import Cut

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hardenopt.decisions.choices import Choices
 from hardenopt.decisions.objectives import Objective, Term

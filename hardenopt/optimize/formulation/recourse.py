@@ -8,9 +8,8 @@ from collections import defaultdict
 from functools import singledispatch
 from typing import Any
 
-import networkx as nx
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -124,6 +123,8 @@ def _add_supply(block: Any, graph: SupplyGraph, conditions: dict[int, list[Any]]
 
     Neighbors that work under every plan are merged into one vertex, which keeps the block small.
     """
+    import networkx as nx
+
     at_risk = _add_working(block, graph, conditions, buy)
     vertex = _components(len(at_risk), graph.edges[~at_risk[graph.edges].any(axis=1)])
     vertex[np.isin(vertex, vertex[graph.source & ~at_risk])] = _FED

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.solvers.highs import Highs
@@ -35,6 +35,8 @@ def check_solver(name: str) -> None:
     """Refuse a solver that is absent, or that cannot solve a small integer program."""
     if name == HIGHS:
         return
+    from pyomo.environ import SolverFactory
+
     model = pyo.ConcreteModel()
     model.x = pyo.Var(domain=pyo.Binary)
     model.at_least = pyo.Constraint(expr=2 * model.x >= 1)
@@ -42,7 +44,7 @@ def check_solver(name: str) -> None:
     fix = f"Install a MILP solver that Pyomo knows, such as cbc, glpk or gurobi, or use {HIGHS}."
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
         # An unknown name would be run as a program.
-        if name not in pyo.SolverFactory or not pyo.SolverFactory(name).available(False):
+        if name not in SolverFactory or not SolverFactory(name).available(False):
             raise InputError(Problem(f"the solver '{name}' is not available", fix))
         try:
             found = Solver(model, Run(1, solver=name)).solve(nodes=1)
@@ -129,11 +131,13 @@ class Solver:
         )
 
     def _with_other(self, seconds: float) -> Outcome:
+        from pyomo.environ import SolverFactory, TerminationCondition
+
         limit = {"timelimit": math.ceil(seconds)} if math.isfinite(seconds) else {}
         name = self._run.solver
         try:
             with LoggingIntercept(module="pyomo"):
-                results = pyo.SolverFactory(name).solve(self._model, load_solutions=False, **limit)
+                results = SolverFactory(name).solve(self._model, load_solutions=False, **limit)
         except subprocess.TimeoutExpired:  # Pyomo ends a solver that overruns its limit.
             return Outcome("limit")
         except ApplicationError as error:
@@ -143,14 +147,14 @@ class Solver:
                 Problem(f"the solver '{name}' failed: {error}", "Try another.")
             ) from None
         ending = results.solver.termination_condition
-        if ending == pyo.TerminationCondition.infeasible:
+        if ending == TerminationCondition.infeasible:
             return Outcome("infeasible", bound=math.inf)
-        if not len(results.solution) or ending == pyo.TerminationCondition.intermediateNonInteger:
+        if not len(results.solution) or ending == TerminationCondition.intermediateNonInteger:
             return Outcome("limit")
         with LoggingIntercept(module="pyomo.core"):  # It warns of every solve that met a limit.
             self._model.solutions.load_from(results)
         value = float(pyo.value(self._model.objective))
-        if ending != pyo.TerminationCondition.optimal:
+        if ending != TerminationCondition.optimal:
             return Outcome("limit", value)
         # "Optimal" is within the solver's own gap, so only the bound that it states is one.
         stated = results.problem.lower_bound

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hardenopt.decisions.objectives import TIE_BREAK, Objective
 

@@ -34,6 +34,8 @@ def model_text(
     target: float | None = None,
 ) -> tuple[str, str]:
     """The file, and a sentence on what it holds. With a `target`, it minimizes the cost."""
+    import pyomo.environ  # noqa: F401  It registers the writers.
+
     if reason := without_block(objective):
         stage = _linearized(objective, choices, plan)
         said = (
