@@ -40,10 +40,11 @@ def command_line(*arguments):
     return [sys.executable, "-m", "hardenopt", *map(str, arguments), "--json"]
 
 
-def hardenopt(*arguments):
+def hardenopt(*arguments, **how):
+    """`how` goes to Popen."""
     command = command_line(*arguments)
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
