@@ -1,4 +1,4 @@
-"""Calibration against known truths: `python -m benchmarks.calibration wooded|errors|scale`."""
+"""Calibration against known truths: `python -m benchmarks.calibration plans|errors|scale`."""
 
 import json
 import sys
@@ -22,7 +22,7 @@ def records(folder):
     return {"outages": folder / "outages.csv", "weather": folder / "weather.csv"}
 
 
-def wooded(scratch):
+def plans(scratch):
     """Plans for the reference territory, each scored under its truth."""
     source = measuring.shared("studies", "wooded-feeders")
     best = json.loads((source / "expected.json").read_text())["customers-out"]
@@ -33,25 +33,29 @@ def wooded(scratch):
     files = records(source) | {"outages": scratch / "export.csv"}
     messy = hardenopt.calibrate(hardenopt.load(source, SETTINGS), scratch / "messy", **files)
     same = (messy.folder / "assets.csv").read_bytes() == (clean.folder / "assets.csv").read_bytes()
-    print(f"Clean: {clean.records_used} of {clean.records} records, {clean.span}")
     same &= messy.span == clean.span
-    print(f"Messy: {messy.records_used} of {messy.records}; same fit: {same}")
 
     truth = hardenopt.load(with_truth(source, scratch / "truth"))
-    plans = {
+    solved = {
         name: hardenopt.solve(study, threads=1)
         for name, study in (("Not calibrated", source), ("Calibrated", clean.folder))
     }
-    print("\n| Plan | Share of the best known saving | Stated baseline over the true one |")
-    print("|---|---|---|")
-    rows = [(name, plan.upgrades, plan.baseline.mean) for name, plan in plans.items()]
-    for name, plan, baseline in (
-        *rows,
-        ("`worst-performers`", worst_performers(clean.folder), np.nan),
-    ):
+
+    def share(plan):
         saving = best["baseline"] - hardenopt.assess(truth, plan).risk.mean
-        share = saving / (best["baseline"] - best["best_known"])
-        print(f"| {name} | {share:.1%} | {baseline / best['baseline']:.2f} |")
+        return f"{saving / (best['baseline'] - best['best_known']):.1%}"
+
+    rows = [
+        (name, share(plan.upgrades), f"{plan.baseline.mean / best['baseline']:.2f}")
+        for name, plan in solved.items()
+    ]
+    rows.append(("`worst-performers`", share(worst_performers(clean.folder)), "It states none"))
+    heads = ("Plan", "Share of the best known saving", "Stated baseline over the true one")
+    measuring.print_table(heads, rows)
+    print(
+        f"The log has {clean.records:,} outages. As a messy export of {messy.records:,} rows, it "
+        f"gives {'the identical' if same else 'a different'} fit."
+    )
 
 
 def worst_performers(folder):
@@ -69,32 +73,22 @@ def worst_performers(folder):
 def errors(scratch, count=40):
     """How often the stated 90% ranges hold the truth. Every second log hides nested faults."""
     rows = []
-    for seed in range(count):
+    for seed in range(int(count)):
         made = territory(seed, hidden=seed % 2)
         folder = made.write(scratch / "study")
         fit = hardenopt.calibrate(folder, scratch / "out", **records(folder), overwrite=True)
-        span, days = fit.span, fit.by_storm.nlargest(len(fit.by_storm) // 10, "wind_ms")
-        assets = pd.read_csv(fit.folder / "assets.csv").query("fragility == 'span'")
-        own, km = assets["tree_factor"].to_numpy(), assets["length_km"].to_numpy()
-        rate = (
-            span["faults_per_km"]
-            * (km @ own)
-            / made.truth["faults_per_km"]
-            / (km @ made.tree_factor)
-        )
-        exponent = span["exponent"] - made.truth["exponent"]
-        rows.append(
-            {
-                "outages": fit.records,
-                "ln(rate at 35 m/s over the truth)": np.log(rate),
-                "exponent less the truth": exponent,
-                "rate held": abs(np.log(rate)) < Z90 * span["rate_spread"],
-                "exponent held": abs(exponent) < Z90 * span["exponent_spread"],
-                "held-out ratio": fit.by_year["observed"].sum() / fit.by_year["predicted"].sum(),
-                "windiest days held": days["observed"].between(days["low"], days["high"]).mean(),
-            }
-        )
-    print(pd.DataFrame(rows).astype(float).agg(["mean", "std"]).T.round(3))
+        spans = pd.read_csv(fit.folder / "assets.csv").query("fragility == 'span'")
+        km, span = spans["length_km"].to_numpy(), fit.span
+        fitted = span["faults_per_km"] * (km @ spans["tree_factor"].to_numpy())
+        true = made.truth["faults_per_km"] * (km @ made.tree_factor)
+        rate_held = abs(np.log(fitted / true)) < Z90 * span["rate_spread"]
+        error = abs(span["exponent"] - made.truth["exponent"])
+        rows.append((fit.records, rate_held, error < Z90 * span["exponent_spread"]))
+    outages, rates, exponents = np.sum(rows, axis=0)
+    print(
+        f"On {count} territories with about {round(outages / len(rows), -1):.0f} outages each, "
+        f"the 90% range held the true rate {rates} times,\nand the true exponent {exponents} times."
+    )
 
 
 def scale(scratch):
@@ -116,10 +110,12 @@ def scale(scratch):
     del made
     flags = [part for name, path in records(folder).items() for part in (f"--{name}", path)]
     run = measuring.hardenopt("calibrate", folder, *flags, "--out", scratch / "out")
-    print(f"{run.result['records']:,} records on {zones:,} zones with {assets:,} assets: {run}")
-    print(run.result["span"])
+    print(
+        f"A log of {run.result['records']:,} records on {zones:,} zones with {assets:,} assets "
+        f"takes {run}."
+    )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        {"wooded": wooded, "errors": errors, "scale": scale}[sys.argv[1]](Path(name))
+        {"plans": plans, "errors": errors, "scale": scale}[sys.argv[1]](Path(name), *sys.argv[2:])

@@ -1,8 +1,9 @@
 """The default feeder imports against outages in real hurricanes: `python -m benchmarks.hindcast`.
 
-It prints the hindcast's section of docs/validation.md, and the values of span.toml that follow.
+docs/validation.md has the method. The values that span.toml should hold go to standard error.
 """
 
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +14,11 @@ from scipy.optimize import least_squares
 from scipy.special import ndtri
 
 import hardenopt
-from benchmarks.measuring import shared
+from benchmarks.measuring import print_table, shared
 from hardenopt.api.study import model_of
 from hardenopt.hazard.base import WIND, EventSet
 from hardenopt.hazard.hurricane.records import find_storm, read_tracks
 from hardenopt.hazard.hurricane.swath import Passage, gust_factor
-from hardenopt.importers.spans import SHELTER
 from hardenopt.study import topology
 from hardenopt.study.sphere import unit_vectors
 
@@ -38,45 +38,6 @@ HOUSTON = pd.DataFrame(
         "customers": [4.09, 0.59, 0.29, 0.31],
     }
 )
-SECTION = """\
-## Outages in real hurricanes
-
-`python -m benchmarks.hindcast` compares the default imports of IEEE 8500 and EPRI ckt5 with the
-peak share of customers out, by county, in {count} hurricanes: {rows} rows with a gust of
-{least} m/s or more. The counts are from the outage maps of Florida Power & Light and, for Dorian,
-Duke Energy, as archived by Simon Willison. A prediction is the mean of the two feeders at the
-county's modeled gust. Errors are in points of the share of customers out.
-
-**Three numbers were fitted to these data.** The span's rate and exponent are fitted to the
-counties, and its spreads come from refitting them. The poles' shelter, {shelter:g}, was chosen to
-match the three shares of broken poles below. So only the figures with a storm left out are a test,
-and they come from the same utilities.
-
-{by_model}
-
-{by_gust}
-
-Spans remove the bias of the two feeders' mean. They do not predict a county or a feeder: the fitted
-rate differs {storms:.0f}-fold between storms and {feeders:.0f}-fold between the two feeders.
-
-The rate's spread adds up the error of the fit and the scatter between feeders and between counties.
-The last term was added because the range was too narrow without it on these same storms.
-With each storm left out of the fit and of the spreads, the 90% range holds {inside:.0%} of the
-rows; {above} lie above it and {below} below. It is {width:.0f} points wide on average.
-
-{by_storm}
-
-The shares of broken poles are from press reports of the utilities' statements. Ours are weighted by
-customers over Florida Power & Light's counties, and for Ike by population over four counties around
-Houston.
-
-{poles}
-
-The counts include surge, tornadoes and transmission, and do not say that trees were the cause.
-Supply is restored during a storm, so 1.2 to 3 times as many customers lose it as are out at the
-peak. Florida Power & Light is hardened, with 40 to 45% of its lines underground, and neither feeder
-is its own.
-"""
 
 
 @dataclass
@@ -212,18 +173,12 @@ def poles_broken(feeders, counties):
     return found
 
 
-def _table(heads, rows):
-    lines = (heads, ["---"] * len(heads), *rows)
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
 def _errors(ours, rows):
     error = 100 * (ours - rows["out"])
     return f"{error.mean():+.1f}", f"{error.abs().mean():.1f}"
 
 
-def section():
-    """The page's section, and what span.toml should hold."""
+def main():
     counties = pd.read_csv(shared("data", "storm_outages", "counties.csv"))
     rows = counties[counties["modeled_gust_ms"] >= LEAST_MS].reset_index(drop=True)
     rows["out"] = (rows["peak_out"] / rows["customers"]).clip(upper=1)
@@ -289,25 +244,21 @@ def section():
         for name, share in BROKEN.items()
     ]
     heads = ("Rows", "Observed", "Predicted", "Bias", "Mean absolute error", "In the range")
-    text = SECTION.format(
-        **spread,
-        count=rows["storm"].nunique(),
-        rows=len(rows),
-        least=LEAST_MS,
-        shelter=SHELTER,
-        inside=rows["inside"].mean(),
-        above=above,
-        below=(~rows["inside"]).sum() - above,
-        width=100 * (rows["high"] - rows["low"]).mean(),
-        by_model=_table(("Model", "Bias", "Mean absolute error"), models),
-        by_gust=_table(("Gust, m/s", "Rows", "Observed", "Poles only", "Default"), bands),
-        by_storm=_table(("Storm left out", *heads), storms),
-        poles=_table(("Storm", "Published", "Poles only", "Default"), poles),
+    print_table(("Model", "Bias", "Mean absolute error"), models)
+    print_table(("Storm left out", *heads), storms)
+    print(
+        f"With each storm left out, the 90% range holds {rows['inside'].mean():.0%} of the "
+        f"{len(rows)} rows; {above} lie above it and {(~rows['inside']).sum() - above} below.\n"
+        f"It is {100 * (rows['high'] - rows['low']).mean():.0f} points wide on average. "
+        f"The fitted rate differs {spread.pop('storms'):.0f}-fold between storms and "
+        f"{spread.pop('feeders'):.0f}-fold between\nthe two feeders.\n"
     )
+    print_table(("Gust, m/s", "Rows", "Observed", "Poles only", "Default"), bands)
+    print_table(("Poles broken in", "Published", "Poles only", "Default"), poles)
     log_rate, exponent = fit(feeders, rows)
-    return text, {"faults_per_km": np.exp(log_rate), "exponent": exponent} | spread
+    for key, value in ({"faults_per_km": np.exp(log_rate), "exponent": exponent} | spread).items():
+        print(f"{key} = {value:.3g}", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    text, values = section()
-    print(text, *(f"{key} = {value:.3g}" for key, value in values.items()), sep="\n")
+    main()

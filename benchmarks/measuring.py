@@ -1,4 +1,4 @@
-"""What the benchmarks share: the reference data, and a command run in a process of its own."""
+"""What the benchmarks share: the reference data, timing, and Markdown tables."""
 
 import json
 import math
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from hardenopt.report import words
@@ -52,24 +53,41 @@ def hardenopt(*arguments):
     return Measured(json.loads(output), seconds, processor, usage.ru_maxrss / 2**20)
 
 
+def print_table(heads, rows):
+    """A Markdown table and a blank line. Each row is printed as soon as it is known."""
+    for row in chain([heads, ["---"] * len(heads)], rows):
+        if len(row) != len(heads):
+            raise ValueError(f"a row needs {len(heads)} cells: {row}")
+        cells = (" ".join(str(cell).split()).replace("|", "&#124;") for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()
+
+
+def share_of_possible(found):
+    """How near a solve's plan is to its bound, rounded down."""
+    if (share := found["share_of_possible"]) is None:
+        return "No bound" if found["bound"] is None else "Within sampling error of the bound"
+    return f"{math.floor(1e4 * share) / 100}%, {found['bound_kind']}"
+
+
 def print_plans(found):
-    """A solve's plan beside the heuristics', as a Markdown table."""
-    baseline = found["baseline"]["mean"]
-    print(
-        f"\n| Plan | Spent | Risk, {found['unit']} (95% interval) | Reduction |\n|---|---|---|---|"
-    )
-    rows = {"none": {"spent": 0, "risk": found["baseline"]}, "solve": found, **found["heuristics"]}
-    for name, plan in rows.items():
-        risk = words.interval(Estimate(**plan["risk"]))
-        reduction = words.percent(1 - plan["risk"]["mean"] / baseline)
-        print(f"| {name} | {written(plan['spent'], 'USD')} | {risk} | {reduction} |")
-    if found["bound"] is not None:
-        share = f"{math.floor(1e4 * found['share_of_possible']) / 100}% of the possible saving"
-        print(
-            f"\nBound: {words.number(found['bound'])}, {found['bound_kind']}; the plan has {share}."
+    """A solve's plan beside the heuristics'."""
+    plans = {"none": {"spent": 0, "risk": found["baseline"]}, "solve": found, **found["heuristics"]}
+    rows = (
+        (
+            name,
+            written(plan["spent"], "USD"),
+            words.interval(Estimate(**plan["risk"])),
+            words.percent(1 - plan["risk"]["mean"] / found["baseline"]["mean"]),
         )
+        for name, plan in plans.items()
+    )
+    print()
+    print_table(("Plan", "Spent", f"Risk, {found['unit']} (95% interval)", "Reduction"), rows)
+    if found["bound"] is not None:
+        print(f"Share of the possible saving: {share_of_possible(found)}.")
     if found["tuning"]:
-        print(f"\nOptuna added {words.interval(Estimate(**found['tuning']['added']))}.")
+        print(f"Optuna added {words.interval(Estimate(**found['tuning']['added']))}.")
 
 
 def quickest(work, turns=3, clock=time.thread_time):

@@ -1,4 +1,4 @@
-"""Published pole and cost values beside ours: `python -m benchmarks.published_costs`."""
+"""Published pole and cost values beside ours: `python -m benchmarks.published costs`."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -221,8 +221,3 @@ def _maintenance() -> Iterator[Row]:
             f"{ledger.cash_flows['maintenance'].fixed.sum() / 1000:,.0f}",
             reason,
         )
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(" | ".join(row))

@@ -1,4 +1,4 @@
-"""Published hazard values beside ours: `python -m benchmarks.published_hazards`."""
+"""Published hazard values beside ours: `python -m benchmarks.published hazards`."""
 
 import tempfile
 from collections.abc import Iterator
@@ -116,8 +116,3 @@ def _generic_field() -> Iterator[Row]:
             f"{mean:.2f}; {variance**0.5:.2f}",
             reason,
         )
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(" | ".join(row))

@@ -1,4 +1,4 @@
-"""Published hurricane values beside ours: `python -m benchmarks.published_hurricanes`.
+"""Published hurricane values beside ours: `python -m benchmarks.published hurricanes`.
 
 The rows of recorded storms need the data in ../shared, and are left out without it.
 """
@@ -177,8 +177,3 @@ def _against_the_record(tracks: list[Track]) -> Iterator[Row]:
             if caution
             else "The record's 100-year gust rests on two storms.",
         )
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(" | ".join(row))

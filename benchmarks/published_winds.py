@@ -1,4 +1,4 @@
-"""Published gusts beside those of a site's wind: `python -m benchmarks.published_winds`.
+"""Published gusts beside those of a site's wind: `python -m benchmarks.published winds`.
 
 The station's row needs the data in ../shared, and is left out without it.
 """
@@ -74,8 +74,3 @@ def rows() -> list[Row]:
         ),
         *([_seattle()] if SEATTLE.exists() else []),
     ]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(" | ".join(row))

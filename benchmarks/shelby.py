@@ -1,18 +1,10 @@
-"""One plan for Shelby County's network under an earthquake and wind together.
+"""Shelby County's real network, as a study with a made-up earthquake and wind."""
 
-    python -m benchmarks.shelby [--budget 15M] [--out DIR]
-
-It needs ../shared/data/shelby. The network is real; the hazards and the budget are placeholders.
-"""
-
-import argparse
 import math
-import tempfile
 from pathlib import Path
 
 import pandas as pd
 
-import hardenopt
 from benchmarks.measuring import shared
 from hardenopt.importers.draft import Draft, write_draft
 
@@ -67,25 +59,6 @@ def draft() -> Draft:
     return Draft(settings, {name: pd.DataFrame(rows) for name, rows in tables.items()})
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", default="15M")
-    parser.add_argument("--out", type=Path, help="Keep the study and its report here.")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = options.out or Path(scratch)
-        write_draft(draft(), folder)
-        solution = hardenopt.solve(folder, options.budget)
-    if options.out:
-        solution.write(options.out / "results")
-    print(solution.plan.groupby("work")["cost"].agg(["size", "sum"]).to_string())
-    print(f"Risk in {solution.unit}, without upgrades and with the plan:")
-    for name, before in solution.before.by_hazard.items():
-        print(f"  {name}: {before.mean:,.1f} and {solution.after.by_hazard[name].mean:,.1f}")
-    print(f"  together: {solution.baseline.mean:,.1f} and {solution.risk.mean:,.1f}")
-    for name, heuristic in solution.heuristics.items():
-        print(f"  with the {name} ranking's plan: {heuristic.risk.mean:,.1f}")
-
-
-if __name__ == "__main__":
-    main()
+def write(folder: Path) -> Path:
+    write_draft(draft(), folder)
+    return folder

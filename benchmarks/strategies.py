@@ -14,6 +14,7 @@ import pandas as pd
 import tomli_w
 
 import hardenopt
+from benchmarks.measuring import print_table
 from hardenopt.study.library import INSTANCES, MODELS
 
 _LEAST_RAW = 2.5
@@ -71,19 +72,17 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         plans = strategies(town(Path(scratch), 0, {}))
         for title, (age, economics) in _CASES.items():
-            best = {}
+            best, statuses = {}, []
             for view in ("utility", "society"):
                 study = town(Path(scratch), age, economics | {"view": view})
                 solution = hardenopt.solve(study, study.upgrades["cost"].sum(), measure="cost")
                 best[f"Optimized for {view}"] = list(solution.upgrades)
-                print(f"{title}, {view}: {solution.status}, bound {solution.bound:,.0f}")
+                statuses.append(f"`{solution.status}` for {view}")
             table = pd.DataFrame(
                 {
                     name: column(hardenopt.costs(study, plan))
                     for name, plan in (plans | best).items()
                 }
             )
-            print(f"\n| $1,000 | {' | '.join(table)} |\n|---|{'--:|' * table.shape[1]}")
-            for name, row in table.iterrows():
-                print(f"| {name} | {' | '.join(row)} |")
-            print()
+            print(f"**{title}.** The status is {' and '.join(statuses)}.\n")
+            print_table(("$1,000", *table), table.itertuples())

@@ -1,55 +1,62 @@
-"""A sweep of 21 budgets beside a solve of each: `python -m benchmarks.sweep [STUDY [BUDGETS]]`.
+"""A sweep beside a solve of each budget, and its report.
 
-Times are the process's CPU seconds on one thread, with the study loaded and the kernels compiled.
-Exits with status 1 if the sweep costs more than 5 solves, or if a point saves 0.01% less than a
-solve of its own.
+    python -m benchmarks.sweep [STUDY [BUDGETS]]
+
+Times are processor seconds on one thread, with the study loaded and the kernels compiled.
 """
 
+import shutil
 import statistics
 import sys
+import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
+from playwright.sync_api import sync_playwright
+
 import hardenopt
-from benchmarks.measuring import SHARED
+from benchmarks.measuring import print_table, quickest, shared
 
-_STUDY = SHARED / "studies" / "ieee8500-poles"
-_MOST_SOLVES, _MOST_SHORTFALL = 5, 1e-4
+timed = partial(quickest, turns=1, clock=time.process_time)
 
 
-def main(path: str | Path = _STUDY, budgets: str = "0:2M:21") -> int:
-    study = hardenopt.load(path)
+def seconds_to_open(page):
+    """The work of Chromium's main thread until every chart is drawn."""
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        tools = tab.context.new_cdp_session(tab)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        tab.goto(page.as_uri(), timeout=120_000)
+        tab.wait_for_selector("body[data-drawn=true]", timeout=120_000)
+        metrics = tools.send("Performance.getMetrics")["metrics"]
+    return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
+
+def main(path=None, budgets="0:2M:21"):
+    study = hardenopt.load(path or shared("studies", "ieee8500-poles"))
     hardenopt.sweep(study, "1%,2%", threads=1)
-    start = time.process_time()
-    points = hardenopt.sweep(study, budgets, threads=1).points
-    whole = time.process_time() - start
+    whole, sweep = timed(partial(hardenopt.sweep, study, budgets, threads=1))
     seconds, shortfalls = [], []
-    print("    Budget  Solve (s)  Sweep's risk  Solve's risk  Shortfall  Sweep's gap  Solve's gap")
-    for point in points:
-        start = time.process_time()
-        own = hardenopt.solve(study, point.budget, threads=1)
-        if own.saving.mean <= 0:
-            continue
-        seconds.append(time.process_time() - start)
-        shortfalls.append(1 - point.saving.mean / own.saving.mean)
-        gaps = (
-            "-" if found.share_of_possible is None else f"{1 - found.share_of_possible:.4%}"
-            for found in (point, own)
-        )
-        print(
-            f"{point.budget:10,.0f} {seconds[-1]:10.1f} {point.risk.mean:13.4f} "
-            f"{own.risk.mean:13.4f} {shortfalls[-1]:10.4%}",
-            *(f"{gap:>12}" for gap in gaps),
-            flush=True,
-        )
-    solves = whole / statistics.median(seconds)
-    print(
-        f"The sweep took {whole:.1f} s: {solves:.1f} times the median solve, and "
-        f"{whole / statistics.mean(seconds):.1f} times the mean. "
-        f"The largest shortfall is {max(shortfalls):.4%} of the saving."
-    )
-    return int(solves > _MOST_SOLVES or max(shortfalls) > _MOST_SHORTFALL)
+    for point in sweep.points:
+        spent, own = timed(partial(hardenopt.solve, study, point.budget, threads=1))
+        if own.saving.mean > 0:
+            seconds.append(spent)
+            shortfalls.append(1 - point.saving.mean / own.saving.mean)
+    with tempfile.TemporaryDirectory() as scratch:
+        writing, _ = timed(partial(sweep.write, scratch))
+        page = Path(scratch, "report.html")
+        opening, size = seconds_to_open(page), page.stat().st_size
+    rows = {
+        "The sweep": f"{whole:.1f} s",
+        "The same, as a multiple of the median solve": f"{whole / statistics.median(seconds):.1f}",
+        "The most that a point saves less than its own solve": f"{max(shortfalls):.4%}",
+        "Writing all files": f"{writing:.1f} s",
+        "Opening the report in Chromium": f"{opening:.1f} s",
+        "The report's size": f"{size / 1e6:.1f} MB",
+    }
+    print_table(("Measured", "Result"), rows.items())
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    main(*sys.argv[1:])

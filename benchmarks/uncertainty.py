@@ -1,21 +1,18 @@
 """The range of the saving against known truths and against longer computations.
 
-python -m benchmarks.uncertainty coverage [TERRITORIES [TIME_LIMIT]] | holding [SEED|STUDY ...] |
- sizes [STUDY ...]
+python -m benchmarks.uncertainty coverage [TERRITORIES] | holding [CASE ...] | members [CASE ...]
 """
 
 import sys
 import tempfile
-import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr
 
 import hardenopt
-from benchmarks import measuring
-from hardenopt.api import solve as solving
+from benchmarks.measuring import print_table, shared
 from hardenopt.api.context import prepare, start_run
 from hardenopt.api.study import model_of
 from hardenopt.api.uncertainty import with_ranges
@@ -23,6 +20,8 @@ from hardenopt.decisions.objectives import Risk
 from hardenopt.network.evaluators import evaluator_of
 from hardenopt.optimize.ruled import study_choices
 from hardenopt.optimize.searches import Options, search_for
+from hardenopt.report import words
+from hardenopt.results.uncertainty import HOLDS
 from hardenopt.uncertainty.ensemble import Ensemble
 from hardenopt.uncertainty.members import draw_members
 from tests.territories import EVENTS, territory
@@ -73,45 +72,51 @@ def range_of(study, solution, samples=None):
     return with_ranges(context, [solution], choices)[0].uncertainty
 
 
-def coverage(scratch, territories=20, time_limit=None):
+def coverage(scratch, territories=20):
     """Calibrate and solve each territory, and score its plan under the truth.
 
     With all inputs uncertain, the truth of those that were not fitted is drawn as the range
-    assumes: `held` is for one such truth, and `held of many` the share of many.
+    assumes, many times for each territory.
     """
-    rows = []
+    rows = defaultdict(list)
     for seed in range(int(territories)):
         made = territory(seed)
         folder = calibrated(made, scratch)
-        study, limit = hardenopt.load(folder, ONLY_FITTED), time_limit and float(time_limit)
-        plan = hardenopt.solve(study, samples=100, threads=1, time_limit=limit)
+        plan = hardenopt.solve(hardenopt.load(folder, ONLY_FITTED), samples=100, threads=1)
         errors = np.random.default_rng([seed, 1]).normal(size=(TRUTHS, 4))
         for inputs, found, drawn in (
-            ("fitted", plan.uncertainty, np.zeros((1, 4))),
-            ("all", range_of(folder, plan), errors),
+            ("Fitted", plan.uncertainty, np.zeros((1, 4))),
+            ("All", range_of(folder, plan), errors),
         ):
             before, after = np.array([true_risks(made, plan.upgrades, *z) for z in drawn]).T
             truths = {"saving": before - after, "baseline": before, "reduction": 1 - after / before}
             for figure, true in truths.items():
                 own = getattr(found, figure)
                 held = (own.low <= true) & (true <= own.high)
-                row = {"seed": seed, "inputs": inputs, "figure": figure, "held": held[0]}
-                row |= {"held of many": held.mean(), "truth below": (true < own.low).mean()}
-                row |= {"high over low": own.high / own.low}
-                rows.append(row | {"median over truth": own.median / np.median(true)})
-        if (seed + 1) % 20 == 0:
-            table = pd.DataFrame(rows).drop(columns="seed").groupby(["inputs", "figure"])
-            print(f"{seed + 1} territories\n{table.mean().round(3).to_string()}", flush=True)
+                ratios = own.high / own.low, own.median / np.median(true)
+                rows[inputs, figure].append((held[0], held.mean(), *ratios))
+    table = []
+    for (inputs, figure), values in rows.items():
+        first, many, width, bias = np.mean(values, axis=0)
+        held = f"{first * len(values):.0f} of {len(values)}", f"{many:.1%}" * (inputs == "All")
+        table.append((inputs, figure.capitalize(), *held, f"{width:.2f}", f"{bias:.2f}"))
+    held = ("Truth within the range", f"Over {TRUTHS} truths each")
+    ratios = ("Mean of high over low", "Mean of median over truth")
+    print_table(("Uncertain", "Figure", *held, *ratios), table)
 
 
 def holding(scratch, *names):
     """The purchases that are said to hold, against solving again in 20 other members."""
-    run = start_run(1)
-    for name in names or ("3", "ieee8500-poles"):
-        if name.isdigit():
-            model = model_of(calibrated(territory(int(name)), scratch))
-        else:
-            model = model_of(measuring.shared("studies", name))
+    run, rows = start_run(1), []
+    studies = {
+        "territory": ("A calibrated territory", lambda: calibrated(territory(3), scratch)),
+        "ieee8500": (
+            "IEEE 8500, poles only",
+            lambda: shared("studies", "ieee8500-poles"),
+        ),
+    }
+    for title, folder in (studies[name] for name in names or studies):
+        model = model_of(folder())
         # A sweep stops its proofs a little short, and is quicker for it.
         budget = model.study.settings.decision.budget
         found = hardenopt.sweep(hardenopt.Study(model), [0, budget], samples=100, threads=1)
@@ -123,48 +128,41 @@ def holding(scratch, *names):
             risk = Risk(evaluator_of(ensemble.stacked([member]), measure, run))
             again += search_for(risk, choices, Options(tolerance=0.005)).decide(choices).plan / 20
         bought = bought.assign(again=again[model.study.upgrades.find(bought["upgrade"].to_numpy())])
-        table = bought.groupby(bought["holds"] >= 0.9)["again"].agg(["size", "mean"])
-        print(f"{name}: correlation {bought['holds'].corr(bought['again']):.2f}", flush=True)
-        print(table.round(2), flush=True)
+        holds = bought["holds"] >= HOLDS
+        parts = (bought["again"][which] for which in (holds, ~holds))
+        rows.append((title, *(cell for p in parts for cell in (len(p), f"{p.mean():.0%}"))))
+    heads = ("Study", "Purchases that hold", "Bought again", "The others", "Bought again")
+    print_table(heads, rows)
 
 
-def sizes(scratch, *names):
-    """The processor time of the default range, and its ends beside those of a longer one."""
-    seconds = []
-
-    def timed(*arguments):
-        start, found = time.process_time(), with_ranges(*arguments)
-        seconds.append(time.process_time() - start)
-        return found
-
-    solving.with_ranges = timed
+def members(_, *names):
+    """The default range of the saving beside that of a longer computation."""
+    feeder = shared("studies", "ieee8500-poles")
     cases = {
-        "two-feeders": ({}, {"members": 200}),
-        "ieee8500-poles": ({}, {"members": 200}),
-        "ieee118-cascade": ({"samples": 8000, "trials": 0}, {"members": 200, "samples": 2000}),
-        "coastal-grid": ({"samples": 8000, "trials": 0}, {"members": 20, "samples": 2000}),
+        "ieee8500": ("IEEE 8500, poles only", feeder, {}, {"members": 200}),
+        "coastal-grid": (
+            "`coastal-grid`",
+            "coastal-grid",
+            {"samples": 8000, "trials": 0},
+            {"members": 20, "samples": 2000},
+        ),
     }
-    for name in names or cases:
-        options, longer = cases[name]
-        path = measuring.shared("studies", name) if name.startswith("ieee") else name
-        study, start = hardenopt.load(path), time.process_time()
-        plan = hardenopt.solve(study, threads=1, **options)
-        rest = time.process_time() - start - seconds[-1]
-        print(
-            f"{name} {options}: {seconds[-1]:.2f} s on {rest:.1f} s, {seconds[-1] / rest:.0%} more"
-        )
-        other = hardenopt.load(path, {"uncertainty": longer})
-        for found in (plan.uncertainty, range_of(other, plan, options.get("samples"))):
-            saving, cut = found.saving, found.reduction
-            print(
-                f"  {found.members} members, {found.samples} samples: {saving.low:.3g} to "
-                f"{saving.high:.3g}, {cut.low:.0%} to {cut.high:.0%}; {found.driver}",
-                *found.notes,
-                flush=True,
-            )
+
+    def described(found):
+        ends = f"{words.number(found.saving.low)} to {words.number(found.saving.high)}"
+        storms = f" of {found.samples:,} storms" if found.samples else ""
+        return f"{ends}, on {found.members} members{storms}"
+
+    rows = []
+    for title, study, options, longer in (cases[name] for name in names or cases):
+        plan = hardenopt.solve(study, **options)
+        other = hardenopt.load(study, {"uncertainty": longer})
+        ranges = plan.uncertainty, range_of(other, plan, options.get("samples"))
+        rows.append((title, *map(described, ranges)))
+    print_table(("Study", "Default range of the saving", "Longer computation"), rows)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        sections = {"coverage": coverage, "holding": holding, "sizes": sizes}
+        sections = {"coverage": coverage, "holding": holding, "members": members}
         sections[sys.argv[1]](Path(name), *sys.argv[2:])

@@ -38,7 +38,7 @@ TABLES: dict[str, Sequence[Column]] = {
     "`lines.csv`": schema.LINES,
     "`assets.csv`": schema.ASSETS,
     "`upgrades.csv` (optional)": (*schema.UPGRADES, schema.IN_PROJECT),
-    "More columns of `assets.csv`, [with spans](spans.md#columns)": schema.SPAN_ASSETS,
+    "More columns of `assets.csv`, with spans": schema.SPAN_ASSETS,
     "More columns of `upgrades.csv`, with spans": schema.SPAN_UPGRADES,
     "`projects.csv`, or the file of `decision.projects`": schema.PROJECTS,
     "A plan, for `--plan`": schema.PLAN,

@@ -19,7 +19,7 @@ def formulate(
 ) -> Any:
     """The two-stage program on `samples` storms, as a Pyomo ConcreteModel for any MILP solver.
 
-    `model.buy[upgrade_id]` are its binary first-stage variables; docs/formulation.md has the rest.
+    `model.buy[upgrade_id]` are its binary first-stage variables; docs/python.md has the rest.
     Its optimum is fitted to those storms, so `assess` the plan to learn its risk. Raises InputError
     where the loss is not linear, as in a cascade.
     """

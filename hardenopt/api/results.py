@@ -69,7 +69,7 @@ class Solution(SolutionData):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep(SweepData):
-    """A Solution for each budget, lowest first. docs/what-ifs.md defines each field."""
+    """A Solution for each budget, lowest first. docs/decisions.md defines each field."""
 
     points: tuple[Solution, ...] = field(repr=False)
 
@@ -80,13 +80,13 @@ class Sweep(SweepData):
         return sweep_figures(self)
 
     def write(self, folder: str | Path) -> list[str]:
-        """Write report.html, plans.csv, result.json and the exports of docs/report.md."""
+        """Write report.html, plans.csv, result.json and the exports of docs/results.md."""
         effects = self.points[0]._appraise.filed(self.points)
         return files.write_report(Report(self.points, effects, self), Path(folder))
 
 
 class Costs(CostsData):
-    """The life-cycle cost without and with a plan. docs/life-cycle.md defines each field."""
+    """The life-cycle cost without and with a plan. docs/costs.md defines each field."""
 
     def write(self, folder: str | Path) -> list[str]:
         """Write costs.json, costs.csv and costs-by-year.csv."""
@@ -95,7 +95,7 @@ class Costs(CostsData):
 
 
 class Restoration(RestorationData):
-    """Yearly sums, and means by class of events. docs/restoration.md defines each field."""
+    """Yearly sums, and means by class of events. docs/networks.md defines each field."""
 
     def write(self, folder: str | Path) -> list[str]:
         """Write restoration.json and restoration-curves.csv."""
@@ -104,7 +104,7 @@ class Restoration(RestorationData):
 
 
 class AcCheck(AcCheckData):
-    """AC flows in a plan's most important storms. docs/ac-check.md defines each field."""
+    """AC flows in a plan's most important storms. docs/networks.md defines each field."""
 
     def write(self, folder: str | Path) -> list[str]:
         """Write ac-check.json, ac-cases.csv and ac-violations.csv."""
@@ -112,7 +112,7 @@ class AcCheck(AcCheckData):
 
 
 class WhatIf(WhatIfData):
-    """The best plan for each value of a setting. docs/what-ifs.md defines each field."""
+    """The best plan for each value of a setting. docs/decisions.md defines each field."""
 
     def write(self, folder: str | Path) -> list[str]:
         """Write what-if.json and what-if.csv."""

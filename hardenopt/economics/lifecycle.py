@@ -60,7 +60,7 @@ class Item:
 
 
 def horizon(model: Model) -> Model:
-    """The model over the study's horizon, with `money`: see docs/life-cycle.md."""
+    """The model over the study's horizon, with `money`: see docs/costs.md."""
     if model.money is not None:
         return model
     study = model.study
@@ -297,5 +297,5 @@ def _warnings(renewal: Renewal) -> Iterator[str]:
         yield (
             f"Trees grow back, but this work is paid once and credited for "
             f"{renewal.prices.horizon_years} years, which overstates its worth: {some(trees, 3)}. "
-            "Give it cycle_years; see docs/spans.md."
+            "Give it cycle_years; see docs/projects.md."
         )

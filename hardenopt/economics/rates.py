@@ -1,4 +1,4 @@
-"""The yearly revenue requirement of a program, and what it adds to a bill (docs/filing.md)."""
+"""The yearly revenue requirement of a program, and what it adds to a bill (docs/costs.md)."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Each span's tree factor, from a GeoTIFF of tree cover (see docs/spans.md)."""
+"""Each span's tree factor, from a GeoTIFF of tree cover (see docs/import.md)."""
 
 import warnings
 from pathlib import Path

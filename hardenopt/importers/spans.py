@@ -1,4 +1,4 @@
-"""Spans for a feeder's overhead lines, and the shelter that goes with them (see docs/spans.md)."""
+"""Spans for a feeder's overhead lines, and the shelter that goes with them (see docs/import.md)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -21,7 +21,7 @@ class Appraisal:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CostsData(Result):
-    """The life-cycle cost without and with a plan. docs/life-cycle.md defines each field."""
+    """The life-cycle cost without and with a plan. docs/costs.md defines each field."""
 
     spent: float
     upgrades: tuple[str, ...]
@@ -36,7 +36,7 @@ class CostsData(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RestorationData(Result):
-    """Yearly sums, and means by class of events. docs/restoration.md defines each field."""
+    """Yearly sums, and means by class of events. docs/networks.md defines each field."""
 
     spent: float
     upgrades: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""What is filed with a regulator, and handed to the crews. docs/filing.md defines each column."""
+"""What is filed with a regulator, and handed to the crews. docs/results.md defines each column."""
 
 from dataclasses import dataclass
 

@@ -140,7 +140,7 @@ class BreakEven:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SweepData(Result):
-    """A Solution for each budget, lowest first. docs/what-ifs.md defines each field.
+    """A Solution for each budget, lowest first. docs/decisions.md defines each field.
 
     `frontier` has a row for each point: budget, spent, risk, raw_spend, net_benefit,
     saved_per_dollar, and nesting_cost with its _low and _high; NaN stands for none or unknown.

@@ -19,7 +19,7 @@ class Range:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Uncertainty:
-    """A plan over the members of an ensemble. docs/uncertainty.md defines each field."""
+    """A plan over the members of an ensemble. docs/results.md defines each field."""
 
     baseline: Range
     risk: Range

@@ -1,4 +1,4 @@
-"""The results of what-ifs, comparisons and explanations. docs/what-ifs.md defines each field."""
+"""The results of what-ifs, comparisons and explanations. docs/decisions.md defines each field."""
 
 import json
 import math

@@ -78,7 +78,7 @@ def read_ac_tables(study: Study, in_service: Bools) -> AcTables:
         message = f"the AC check needs {' and '.join(absent)}, which this study does not have"
         fix = (
             "`hardenopt import` writes them from a grid's case: import it into another folder and "
-            "copy them here, or write them as docs/ac-check.md describes."
+            "copy them here, or write them as docs/networks.md describes."
         )
         raise InputError(Problem(message, fix, str(study.folder)))
     buses, lines = gathered(
@@ -115,7 +115,7 @@ def _gaps(table: Table, schema: Sequence[Column], own: Table, needed: Bools) -> 
             yield Problem("the column is missing", fix, table.file, column=column.name)
     lacking = needed & (table.find(own.texts("id")) < 0)
     message = f"'{{value}}' has no AC data in {table.file}"
-    yield from own.problems(lacking, "id", message, "Add a row there: see docs/ac-check.md.")
+    yield from own.problems(lacking, "id", message, "Add a row there: see docs/networks.md.")
 
 
 def _aligned(table: Table, own: Table) -> Table:

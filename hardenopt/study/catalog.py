@@ -1,4 +1,4 @@
-"""The upgrades that catalogs supply, alone or beside upgrades.csv (see docs/fragility.md)."""
+"""The upgrades that catalogs supply, alone or beside upgrades.csv (see docs/projects.md)."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The keys of an upgrade catalog, and finding a study's catalogs (see docs/fragility.md)."""
+"""The keys of an upgrade catalog, and finding a study's catalogs (see docs/projects.md)."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""The study with its inputs drawn from what is known of them: see docs/uncertainty.md."""
+"""The study with its inputs drawn from what is known of them: see docs/results.md."""

@@ -14,7 +14,7 @@ YEARS = 1 / 1.1 + 1 / 1.21
 
 
 def by_hand(folder, **economics):
-    """The worked case of docs/life-cycle.md: a pole that fails 0.05 times a year."""
+    """A case worked by hand: a pole that fails 0.05 times a year."""
     pole = {"wind_median_ms": 50, "wind_dispersion": 0.2, "repair_hours": 4, "repair_cost": 4000}
     case = Case(
         [{"id": "A", "source": "yes"}, {"id": "B", "customers": 100, "demand_kw": 150}],

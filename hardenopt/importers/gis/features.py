@@ -1,4 +1,4 @@
-"""A GIS feature, and the names and words by which it is understood (see docs/import-gis.md)."""
+"""A GIS feature, and the names and words by which it is understood (see docs/import.md)."""
 
 import re
 from collections.abc import Mapping

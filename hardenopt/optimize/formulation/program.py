@@ -1,4 +1,4 @@
-"""The two-stage stochastic program, whole. docs/formulation.md has its mathematics.
+"""The two-stage stochastic program, whole. docs/optimizer.md has its mathematics.
 
 minimize    Σ rate_s · loss_s            or another objective (`transforms`)
 subject to  the budget and the rules     (`first_stage`)
