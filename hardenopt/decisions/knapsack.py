@@ -1,6 +1,5 @@
 """The quick knapsack methods, and those for upgrades that are each bought alone."""
 
-import heapq
 from typing import Protocol
 
 import numpy as np
@@ -40,17 +39,27 @@ class MultipleChoice:
         self._by_cost = np.lexsort((cost, group))
 
     def first_fit(self, ranking: Ints, left: float) -> Bools:
-        return _first_fit(ranking, self._group, self._cost, left)
+        plan, taken = np.zeros((2, len(self._cost)), dtype=bool)
+        _first_fit(ranking, self._group, self._cost, left, plan, taken)
+        return plan
 
     def step_up(self, values: Floats, free: Bools, left: float) -> Bools:
         options = self._by_cost[free[self._by_cost]]
         first = np.searchsorted(self._group[options], np.arange(self._groups + 1))
-        return _incremental(options, first, self._cost, values, left)
+        held, step = np.full((2, self._groups), -1)
+        ratio, extra = np.zeros((2, self._groups))
+        winner = np.tile(np.arange(self._groups), 2)
+        price, worth = np.append(self._cost, 0.0), np.append(values, 0.0)
+        if self._groups:
+            _incremental(options, first, price, worth, left, held, step, ratio, extra, winner)
+        return self._plan(held)
 
     def greedy(self, values: Floats, free: Bools, left: float) -> Bools:
         returns, previous = self._hull(values, free)
-        usable = np.where(free, values, 0.0)
-        return _climb(_best_first(returns), previous, self._group, self._cost, usable, left)
+        price, worth = np.append(self._cost, 0.0), np.append(np.where(free, values, 0.0), 0.0)
+        held = np.full(self._groups, -1)
+        _climb(_best_first(returns), previous, self._group, price, worth, left, held)
+        return self._plan(held)
 
     def returns(self, values: Floats, free: Bools) -> Floats:
         return self._hull(values, free)[0]
@@ -90,7 +99,17 @@ class MultipleChoice:
         return plans[:, :-1]
 
     def _hull(self, values: Floats, free: Bools) -> tuple[Floats, Ints]:
-        return _upper_hulls(self._by_cost, self._group, self._cost, np.where(free, values, 0.0))
+        """Each hull point's slope from the one before it, and that one (-1 for buying nothing)."""
+        slope, previous = np.zeros(len(free)), np.full(len(free), -1)
+        usable = np.where(free, values, 0.0)
+        _upper_hulls(self._by_cost, self._group, self._cost, usable, slope, previous)
+        return slope, previous
+
+    def _plan(self, held: Ints) -> Bools:
+        """From the upgrade that each group holds, or -1."""
+        plan = np.zeros(len(self._cost), dtype=bool)
+        plan[held[held >= 0]] = True
+        return plan
 
 
 def _best_first(returns: Floats) -> Ints:
@@ -102,63 +121,71 @@ def falling(values: Floats) -> Ints:
     """The stable order from highest to lowest."""
     if len(values) < _LONG:
         return np.argsort(-values, kind="stable")
-    bits = (values + 0.0).view(np.int64)  # The sum makes -0 equal to 0.
-    return _radix_order(np.where(bits < 0, bits, bits ^ np.iinfo(np.int64).max))
-
-
-@kernel
-def _radix_order(key: Ints) -> Ints:
-    """The stable order of the keys read as unsigned, 11 bits at a time. Overwrites them."""
-    order, next_order, next_key = np.arange(len(key)), np.empty_like(key), np.empty_like(key)
-    for shift in range(0, 64, 11):
-        start = np.zeros(2049, dtype=np.int64)
-        for k in key:
-            start[(k >> shift & 2047) + 1] += 1
-        start = np.cumsum(start)
-        for i in range(len(key)):
-            digit = key[i] >> shift & 2047
-            next_key[start[digit]], next_order[start[digit]] = key[i], order[i]
-            start[digit] += 1
-        key, next_key, order, next_order = next_key, key, next_order, order
+    # NumPy's unstable sorts are several times as fast, so equal values are put in order afterward.
+    order = np.argsort(-values)
+    ranked = values[order]
+    drops = (ranked[1:] != ranked[:-1]) & ~np.isnan(ranked[:-1])
+    if not drops.all():
+        order[1:] |= np.cumsum(drops) << 32
+        order.sort()
+        order &= 2**32 - 1
     return order
 
 
 @kernel
-def _first_fit(ranking: Ints, group: Ints, cost: Floats, budget: float) -> Bools:
-    plan, taken = np.zeros(len(cost), dtype=np.bool_), np.zeros(len(cost), dtype=np.bool_)
+def _first_fit(
+    ranking: Ints, group: Ints, cost: Floats, budget: float, plan: Bools, taken: Bools
+) -> None:
     for u in ranking:
         if not taken[group[u]] and cost[u] <= budget:
             plan[u] = taken[group[u]] = True
             budget -= cost[u]
-    return plan
 
 
 @kernel
-def _incremental(options: Ints, first: Ints, cost: Floats, value: Floats, budget: float) -> Bools:
-    """A heap holds each group's best step, which is found again once it no longer fits."""
-    plan, held = np.zeros(len(cost) + 1, dtype=np.bool_), np.full(len(first) - 1, -1)
-    price, worth = np.append(cost, 0.0), np.append(value, 0.0)
-    heap = [(-np.inf, 0.0, held[group], group) for group in range(len(held))]
-    while heap:
-        _, extra, step, group = heapq.heappop(heap)
-        if step >= 0 and extra <= budget:
-            plan[held[group]], plan[step], held[group] = False, True, step
-            budget -= extra
-        best, most = -1, 0.0
-        for u in options[first[group] : first[group + 1]]:
-            extra, gain = cost[u] - price[held[group]], value[u] - worth[held[group]]
-            ratio = gain / max(extra, 1e-9)
-            if extra <= budget and ratio > most:
-                best, most = u, ratio
-        if best >= 0:
-            heapq.heappush(heap, (-most, cost[best] - price[held[group]], best, group))
-    return plan[:-1]
+def _incremental(
+    options: Ints,
+    first: Ints,
+    price: Floats,
+    worth: Floats,
+    budget: float,
+    held: Ints,
+    step: Ints,
+    ratio: Floats,
+    extra: Floats,
+    winner: Ints,
+) -> None:
+    """Take the best step of any group, which is found again once taken or once it no longer fits.
+
+    Each group has its best `step`, with that step's `ratio` of gain to `extra` cost. `winner` is a
+    tournament tree of the groups. `price` and `worth` end with the 0 of holding nothing.
+    """
+    groups, turn = len(held), 0
+    while turn < groups or step[winner[1]] >= 0:
+        group = turn if turn < groups else winner[1]
+        turn += 1
+        if step[group] >= 0 and extra[group] <= budget:
+            held[group] = step[group]
+            budget -= extra[group]
+        old, step[group], ratio[group] = held[group], -1, 0.0
+        for k in range(first[group], first[group + 1]):
+            u = options[k]
+            more = price[u] - price[old]
+            own = (worth[u] - worth[old]) / max(more, 1e-9)
+            if more <= budget and own > ratio[group]:
+                step[group], ratio[group], extra[group] = u, own, more
+        node = (groups + group) >> 1
+        while node:
+            a, b = winner[2 * node], winner[2 * node + 1]
+            ahead = (ratio[b], extra[a], step[a]) < (ratio[a], extra[b], step[b])
+            winner[node] = a if ahead else b
+            node >>= 1
 
 
 @kernel
-def _upper_hulls(by_cost: Ints, group: Ints, cost: Floats, value: Floats) -> tuple[Floats, Ints]:
-    """Each hull point's slope from the one before it, and that one (-1 for buying nothing)."""
-    slope, previous = np.zeros(len(cost)), np.full(len(cost), -1)
+def _upper_hulls(
+    by_cost: Ints, group: Ints, cost: Floats, value: Floats, slope: Floats, previous: Ints
+) -> None:
     top = -1
     for u in by_cost:
         if top >= 0 and group[top] != group[u]:
@@ -172,33 +199,31 @@ def _upper_hulls(by_cost: Ints, group: Ints, cost: Floats, value: Floats) -> tup
         extra = cost[u] - (cost[top] if top >= 0 else 0.0)
         slope[u], previous[u] = (gain / extra if extra > 0 else FREE_OF_COST), top
         top = u
-    return slope, previous
 
 
 @kernel
 def _climb(
-    steps: Ints, previous: Ints, group: Ints, cost: Floats, value: Floats, budget: float
-) -> Bools:
+    steps: Ints,
+    previous: Ints,
+    group: Ints,
+    price: Floats,
+    worth: Floats,
+    budget: float,
+    held: Ints,
+) -> None:
     """Take the hull steps that fit, then spend what is left on the best single swaps."""
-    held = np.full(len(cost), -1)
-    price, worth = np.append(cost, 0.0), np.append(value, 0.0)
     for u in steps:
-        extra = cost[u] - price[previous[u]]
+        extra = price[u] - price[previous[u]]
         if held[group[u]] == previous[u] and extra <= budget:
             held[group[u]] = u
             budget -= extra
     for _ in range(20):
         best, most = -1, 0.0
-        for u in range(len(cost)):
+        for u in range(len(group)):
             old = held[group[u]]
-            if value[u] - worth[old] > most and cost[u] - price[old] <= budget:
-                best, most = u, value[u] - worth[old]
+            if worth[u] - worth[old] > most and price[u] - price[old] <= budget:
+                best, most = u, worth[u] - worth[old]
         if best < 0:
             break
-        budget -= cost[best] - price[held[group[best]]]
+        budget -= price[best] - price[held[group[best]]]
         held[group[best]] = best
-    plan = np.zeros(len(cost), dtype=np.bool_)
-    for u in held:
-        if u >= 0:
-            plan[u] = True
-    return plan
