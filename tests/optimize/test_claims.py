@@ -28,8 +28,21 @@ def test_a_master_bound_inflated_by_five_percent_is_an_error(tmp_path, monkeypat
         return dataclasses.replace(answer, bound=1.05 * answer.bound)
 
     monkeypatch.setattr(FirstStage, "solve", inflated)
+    monkeypatch.setattr(lshaped.LShaped, "_round_off", lambda *_: None)  # It would close the gap.
     with pytest.raises(RuntimeError, match="proof is wrong"):
         hardenopt.solve(study, "30k")
+
+
+def test_a_knapsack_bound_that_is_too_tight_is_an_error(tmp_path, monkeypatch):
+    exact = lshaped.exact_knapsack
+
+    def too_tight(*given):
+        plan, most = exact(*given)
+        return plan, 0.9 * most
+
+    monkeypatch.setattr(lshaped, "exact_knapsack", too_tight)
+    with pytest.raises(RuntimeError, match="proof is wrong"):
+        hardenopt.solve(random_feeder(7, buses=30, assets=50, upgrades=90).write(tmp_path), "30k")
 
 
 def test_enumeration_does_not_cover_up_a_false_cut(tmp_path, monkeypatch):

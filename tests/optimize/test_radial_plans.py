@@ -56,12 +56,14 @@ def test_the_cuts_and_the_master_bound_hold_against_enumeration(tmp_path, seed, 
         study_choices(model.study, budget, run),
     )
     search = LShaped(form, choices, run)
-    search.solve(SharedCuts(form, choices, run), [], enumerate_small=False)
+    search.solve(shared := SharedCuts(form, choices, run), [], enumerate_small=False)
     risks = {plan: truth.risk(plan) for plan in reference.plans(case, budget)}
     best = min(risks.values())
     for plan, risk in risks.items():
         chosen = plan_of(model, sorted(plan))
-        assert max(cut.at(chosen) for cut in search.cuts) <= risk + 1e-9 * search.baseline
+        cuts = search.cuts if search.core.fits(chosen) else shared.shared
+        assert max(cut.at(chosen) for cut in cuts) <= risk + 1e-9 * search.baseline
+        assert search.core.fits(chosen) or risk >= search.risk - 1e-9 * search.baseline
     assert search.bound <= best + 1e-7 * search.baseline
     assert search.baseline - search.risk >= 0.99 * (search.baseline - best) - 1e-9
     assert search.baseline - best >= 0.8 * (search.baseline - search.bound) - 1e-6

@@ -9,6 +9,9 @@ Links in one zone that the same projects rest on are always added together, so t
 zone whose projects are plain alternatives thus becomes one asset with a few links.
 """
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -18,35 +21,52 @@ from hardenopt.decisions.knapsack import falling
 from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
 from hardenopt.network.radial.closed_form import ClosedForm
+from hardenopt.network.radial.recursions import CERTAIN
 from hardenopt.runtime import Run
 from hardenopt.simulation.gains import Cut
 from hardenopt.simulation.model import Plan
 
 # Covers the rounding in sums of millions of terms.
 _MARGIN = 1e-11
+_ROUNDED_MONEY = 1e-6
+_MOST_PRICED = 2e7
 
 
 class SupermodularCuts:
-    """`form` must have no negative price."""
+    """The cuts hold for the plans of `choices`, at up to its budget. No price may be negative."""
 
-    def __init__(self, form: ClosedForm, choices: Choices) -> None:
+    def __init__(
+        self, form: ClosedForm, choices: Choices, mccormick_weights: Floats | None = None
+    ) -> None:
         model = form.model
         self.form, self._choices = form, choices
         self._target = model.study.upgrade_target
-        usable = np.flatnonzero(choices.affordable & ~model.on_line)
+        usable = np.flatnonzero(choices.free & ~model.on_line)
         strength = form.values(model.nothing, alone=True) + form.added
         self._chain = usable[np.lexsort((strength[usable], self._target[usable]))]
         self._asset, self._state = self._target[self._chain], model.upgrade_state[self._chain]
-        self._as_is = model.states(model.nothing)
-        drop, lowest, highest = _links(model.probability, self._asset, self._state, len(form.zone))
+        rank = np.arange(len(self._asset)) - np.searchsorted(self._asset, self._asset)
+        # The places that are second in their chains, then those that are third, and so on.
+        self._above = [np.flatnonzero(rank == n + 1) for n in range(rank.max(initial=0))]
+        self._as_is, each = model.states(choices.must), np.arange(len(form.zone))
+        lowest, highest = model.probability[self._as_is], model.probability[self._as_is]
+        drop = np.zeros((len(self._chain), len(model.rate)))
+        _links(model.probability, self._asset, self._state, drop, lowest, highest)
         self._drop, self._first, self._link = self._merged(drop)
         self._merges = np.bincount(self._link)
         self._now = form.expectations(self._as_is)
-        self._low = form.expectations(self._as_is, lowest)
-        self._high = form.expectations(self._as_is, highest)
+        self._low = form.expectations(each, lowest)
+        self._high = form.expectations(each, highest)
         self._highest = highest
-        self._exposure = _exposure(model.probability, form.zone, len(form.zones))
-        self.set_mccormick_weights(np.zeros_like(self._now.lost))
+        if form.per_hour and len(choices) * len(model.rate) <= _MOST_PRICED:
+            self._low = replace(self._low, queue=np.maximum(self._low.queue, self._least_queue()))
+        self._exposure = np.zeros_like(self._now.lost)
+        _add_exposure(model.probability, self._as_is, form.zone, self._exposure)
+        self._link_zone = form.zone[self._asset[self._first]]
+        self._link_tree = _roots(form.zones.parent)[self._link_zone]
+        self.set_mccormick_weights(
+            np.zeros_like(self._now.lost) if mccormick_weights is None else mccormick_weights
+        )
 
     def _merged(self, drop: Floats) -> tuple[Floats, Ints, Ints]:
         """The merged links' drops, one place in the chains for each, and the link of each place."""
@@ -67,12 +87,30 @@ class SupermodularCuts:
         sums = sparse.csr_array((np.ones(len(link)), (link, places)), (len(first), len(link)))
         return sums @ drop, first, link
 
+    def _least_queue(self) -> Floats:
+        """Queues that the budget cannot shorten further.
+
+        At any price of money, the work that a plan spares in some zones is at most the budget's
+        worth, plus what each asset there could spare beyond the price of its upgrade.
+        """
+        form, choices, probability = self.form, self._choices.loose, self.form.model.probability
+        work, worth = self._now.work.copy(), np.zeros(probability.shape[1])
+        spared, left = np.zeros(len(choices)), choices.budget - choices.spent(choices.must)
+        for s, chance in enumerate(probability.T):
+            fall = chance[self._asset] - chance[self._state]
+            spared[self._chain] = form.hours[self._asset] * fall
+            relaxed, beyond = choices.relaxation(spared), np.zeros(len(form.zone))
+            np.maximum.at(beyond, self._asset, (spared - relaxed.charge)[self._chain])
+            work[:, s] -= np.bincount(form.zone, beyond, len(work))
+            worth[s] = relaxed.price * (left + _ROUNDED_MONEY)
+        return recursions.queued(form.zones.parent, work) - worth
+
     def set_mccormick_weights(self, mccormick_weights: Floats) -> None:
         """Choose the linear bounds on each product queue · lost, by [zone, scenario].
 
-        (queue − q)(lost − l) ≥ 0 holds where (q, l) are both the highest values that any plan
-        gives, and where they are both the lowest (McCormick 1976). So does any mixture; the weights
-        are those of the lowest.
+        (queue − q)(lost − l) ≥ 0 holds where q and l are both at least what any plan gives,
+        and where both are at most that (McCormick 1976). So does any mixture; the weights are those
+        of the low values.
         """
         form, low, high, now = self.form, self._low, self._high, self._now
         parent, probability = form.zones.parent, form.model.probability
@@ -95,10 +133,15 @@ class SupermodularCuts:
         # Where curves cross, an upgrade is weaker than its chain credits. That costs it at least
         # what it would with every other asset at its weakest.
         per_damage = recursions.damage_slope(parent, high.intact, high.within, self._price)
-        least = recursions.asset_slope(
-            form.zone, self._as_is, self._highest, form.hours, high.intact, per_damage, 0 * per_hour
+        _deduct_shortfall(
+            probability,
+            self._highest,
+            per_damage * high.intact,
+            form.zone,
+            self._asset,
+            self._state,
+            self._linear,
         )
-        self._linear -= _shortfall(least, probability, self._asset, self._state)
 
     def mccormick_slack(self, plan: Plan) -> Floats:
         """How much tighter at this plan each product's low bound is than its high one, -1 to 1."""
@@ -109,23 +152,36 @@ class SupermodularCuts:
 
     def cut(self, priority: Floats, first: Plan | None = None) -> Cut:
         """The cut for adding upgrades by falling priority. It is tightest at the `first` ones."""
-        order = falling(_needed_first(priority[self._chain], self._asset)[self._first])
+        order = falling(self._needed_first(priority))
         if first is not None:
-            early = _needed_first(first[self._chain].astype(np.float64), self._asset)
-            order = order[falling(early[self._first][order])]
-        form, zone = self.form, self.form.zone[self._asset[self._first]]
-        marginal = _marginals(
-            _tree_by_tree(order, zone, form.zones.parent),
-            zone,
+            order = order[falling(self._needed_first(first.astype(np.float64))[order])]
+        # Trees share nothing, and one at a time fits in the cache.
+        order = order[np.argsort(self._link_tree[order], kind="stable")]
+        form, marginal = self.form, np.zeros(len(order))
+        _marginals(
+            order,
+            self._link_zone,
             self._drop,
             form.zones.parent,
             self._price,
             self._exposure.copy(),
+            np.exp(-self._exposure),
             self._now.within.copy(),
+            np.empty((2, len(form.model.rate))),
+            marginal,
         )
         gains, marginal = np.zeros(len(self._choices)), (marginal / self._merges)[self._link]
-        gains[self._chain] = _along_chain(marginal, self._asset) + self._linear
+        for at in self._above:
+            marginal[at] += marginal[at - 1]
+        gains[self._chain] = marginal + self._linear
         return Cut(self._constant, gains - form.added)
+
+    def _needed_first(self, priority: Floats) -> Floats:
+        """A link is as urgent as the most urgent upgrade that rests on it."""
+        urgency = priority[self._chain]
+        for at in reversed(self._above):
+            urgency[at - 1] = np.maximum(urgency[at - 1], urgency[at])
+        return urgency[self._first]
 
     def balanced_cut(self, start: Floats, steps: int, run: Run) -> Cut:
         """One cut that is nearly tight at every budget: Frank-Wolfe on Σ gain² / cost.
@@ -140,8 +196,7 @@ class SupermodularCuts:
             if run.stopped:
                 break
             vertex = self.cut(choices.returns(average.gains + added))
-            gains = average.gains + 2 / (step + 2) * (vertex.gains - average.gains)
-            average = Cut(self._constant, gains)
+            average = between(average, vertex, 2 / (step + 2))
             if step % 10 == 9 and (bound := lowest_risk(average, choices)) > highest:
                 best, highest = average, bound
         return best
@@ -152,86 +207,79 @@ class SupermodularCuts:
         return int(self._drop.size) + 4 * (len(self._link) - len(self._drop))
 
 
+def between(cut: Cut, other: Cut, share: float) -> Cut:
+    """The cut that lies this `share` of the way to the other. It holds wherever both do."""
+    constant = cut.constant + share * (other.constant - cut.constant)
+    return Cut(constant, cut.gains + share * (other.gains - cut.gains))
+
+
 def lowest_risk(cut: Cut, choices: Choices) -> float:
     """The bound that this one cut proves."""
     return cut.constant - choices.relaxation(cut.gains).value
 
 
+def _roots(parent: Ints) -> Ints:
+    """A number for each zone's tree, of the smallest type, which NumPy sorts in linear time."""
+    root = np.where(parent < 0, np.arange(len(parent)), parent)
+    while not np.array_equal(root, higher := root[root]):
+        root = higher
+    tree = np.unique(root, return_inverse=True)[1]
+    return tree.astype(np.min_scalar_type(tree.max()))
+
+
+# These kernels fill the arrays that they are given: those that allocate are slow to compile.
+
+
 @kernel
 def _links(
-    probability: Floats, asset: Ints, state: Ints, assets: int
-) -> tuple[Floats, Floats, Floats]:
-    """Each link's fall in -ln(survival), and each asset's lowest and highest probability."""
-    lowest, highest = probability[:assets].copy(), probability[:assets].copy()
-    drop = np.zeros((len(asset), probability.shape[1]))
+    probability: Floats, asset: Ints, state: Ints, drop: Floats, lowest: Floats, highest: Floats
+) -> None:
+    """Each link's `drop` in -ln(survival), and each asset's `lowest` and `highest` probability."""
     for i in range(len(asset)):
         a = asset[i]
         for s in range(probability.shape[1]):
             new, old = probability[state[i], s], lowest[a, s]
             if new < old:
-                drop[i, s] = np.log1p(-min(new, recursions.CERTAIN)) - np.log1p(
-                    -min(old, recursions.CERTAIN)
-                )
+                drop[i, s] = math.log1p(-min(new, CERTAIN)) - math.log1p(-min(old, CERTAIN))
                 lowest[a, s] = new
-            highest[a, s] = max(highest[a, s], new)
-    return drop, lowest, highest
+            elif new > highest[a, s]:
+                highest[a, s] = new
 
 
 @kernel
-def _exposure(probability: Floats, zone: Ints, zones: int) -> Floats:
+def _add_exposure(probability: Floats, state: Ints, zone: Ints, exposure: Floats) -> None:
     """-ln of each zone's chance to stay intact, which unlike the chance cannot underflow."""
-    exposure = np.zeros((zones, probability.shape[1]))
     for a in range(len(zone)):
         for s in range(probability.shape[1]):
-            exposure[zone[a], s] -= np.log1p(-min(probability[a, s], recursions.CERTAIN))
-    return exposure
+            exposure[zone[a], s] -= math.log1p(-min(probability[state[a], s], CERTAIN))
 
 
 @kernel
-def _shortfall(slope: Floats, probability: Floats, asset: Ints, state: Ints) -> Floats:
-    shortfall, credited = np.zeros(len(asset)), np.empty(probability.shape[1])
-    for i in range(len(asset)):
-        a = asset[i]
-        fresh = i == 0 or asset[i - 1] != a
-        for s in range(len(credited)):
-            own = probability[state[i], s]
-            credited[s] = min(probability[a, s] if fresh else credited[s], own)
-            shortfall[i] += slope[a, s] * (own - credited[s])
-    return shortfall
-
-
-@kernel
-def _needed_first(priority: Floats, asset: Ints) -> Floats:
-    """A link is as urgent as the most urgent upgrade that rests on it."""
-    for i in range(len(asset) - 2, -1, -1):
-        if asset[i] == asset[i + 1]:
-            priority[i] = max(priority[i], priority[i + 1])
-    return priority
-
-
-@kernel
-def _along_chain(marginal: Floats, asset: Ints) -> Floats:
-    for i in range(1, len(asset)):
-        if asset[i] == asset[i - 1]:
-            marginal[i] += marginal[i - 1]
-    return marginal
-
-
-@kernel
-def _tree_by_tree(order: Ints, zone: Ints, parent: Ints) -> Ints:
-    """The same order within each source's tree. Trees share nothing, and one fits in the cache."""
-    root, start = np.arange(len(parent)), np.zeros(len(parent) + 1, dtype=np.int64)
-    for z in range(len(parent)):
-        if parent[z] >= 0:
-            root[z] = root[parent[z]]
-    tree = root[zone]
-    for t in tree:
-        start[t + 1] += 1
-    start, grouped = np.cumsum(start), np.empty_like(order)
-    for i in order:
-        grouped[start[tree[i]]] = i
-        start[tree[i]] += 1
-    return grouped
+def _deduct_shortfall(
+    probability: Floats,
+    highest: Floats,
+    at_stake: Floats,
+    zone: Ints,
+    asset: Ints,
+    state: Ints,
+    gain: Floats,
+) -> None:
+    """`at_stake` is what a zone's sure damage would add to the risk, with assets at `highest`."""
+    start = 0
+    while start < len(asset):
+        a, end = asset[start], start
+        while end < len(asset) and asset[end] == a:
+            end += 1
+        for s in range(probability.shape[1]):
+            credited = probability[a, s]
+            for i in range(start, end):
+                own = probability[state[i], s]
+                if own > credited:
+                    slope = at_stake[zone[a], s] / (1 - min(highest[a, s], CERTAIN))
+                    gain[i] -= slope * (own - credited)
+                else:
+                    credited = own
+        start = end
 
 
 @kernel
@@ -242,12 +290,13 @@ def _marginals(
     parent: Ints,
     price: Floats,
     exposure: Floats,
+    intact: Floats,
     within: Floats,
-) -> Floats:
-    """The fall in Σ price · lost as each link is added. Overwrites `exposure` and `within`."""
-    scenarios = drop.shape[1]
-    intact, rise = np.exp(-exposure), np.empty(scenarios)
-    marginal, restored, saved = np.zeros(len(order)), np.empty(scenarios), np.empty(scenarios)
+    scratch: Floats,
+    marginal: Floats,
+) -> None:
+    """The fall in Σ price · lost as each link is added. Overwrites all from `exposure` on."""
+    scenarios, rise, saved = drop.shape[1], scratch[0], scratch[1]
     for i in order:
         z = zone[i]
         for s in range(scenarios):
@@ -257,17 +306,19 @@ def _marginals(
         # A loop of its own, so that the others can be vectorized.
         for s in range(scenarios):
             if drop[i, s] >= 1e-3:
-                rise[s] = np.exp(-exposure[z, s]) - intact[z, s]
+                rise[s] = math.exp(-exposure[z, s]) - intact[z, s]
         for s in range(scenarios):
             intact[z, s] += rise[s]
-            restored[s] = rise[s] * within[z, s]
-            saved[s] = price[z, s] * restored[s]
+            rise[s] *= within[z, s]
+            saved[s] = price[z, s] * rise[s]
         z = parent[z]
         while z >= 0:
             for s in range(scenarios):
-                within[z, s] += restored[s]
-                restored[s] *= intact[z, s]
-                saved[s] += price[z, s] * restored[s]
+                within[z, s] += rise[s]
+                rise[s] *= intact[z, s]
+                saved[s] += price[z, s] * rise[s]
             z = parent[z]
-        marginal[i] = saved.sum()
-    return marginal
+        total = 0.0
+        for s in range(scenarios):
+            total += saved[s]
+        marginal[i] = total

@@ -4,6 +4,7 @@ import numpy as np
 
 from hardenopt.arrays import Bools, Floats
 from hardenopt.decisions.choices import Choices
+from hardenopt.optimize.bounds.exact_knapsack import exact_knapsack
 from hardenopt.optimize.formulation.first_stage import FirstStage
 from hardenopt.runtime import Run
 from hardenopt.simulation.model import Plan
@@ -52,10 +53,12 @@ def core(choices: Choices, gains: Floats, start: Plan | None, size: int) -> tupl
 def best_knapsack(
     choices: Choices, values: Floats, run: Run, anchor: Plan | None = None, most_dropped: float = 0
 ) -> Plan:
-    """Maximize Σ values · buy, leaving to the solver the upgrades nearest the margin.
+    """Maximize Σ values · buy. Projects or an anchor need the solver, for those nearest the margin.
 
     With an `anchor` that fits the budget, at most `most_dropped` of its cost is given up.
     """
+    if anchor is None and choices.units.single and not choices.rows:
+        return exact_knapsack(choices, values)[0]
     guide = (
         values
         if anchor is None

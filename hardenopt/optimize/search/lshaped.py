@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hardenopt.arrays import Floats
+from hardenopt.arrays import Bools, Floats
 from hardenopt.decisions.choices import Choices
 from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.optimize.bounds.bound import checked_bound
-from hardenopt.optimize.bounds.supermodular import SupermodularCuts, lowest_risk
+from hardenopt.optimize.bounds.exact_knapsack import exact_knapsack
+from hardenopt.optimize.bounds.supermodular import SupermodularCuts, between, lowest_risk
 from hardenopt.optimize.formulation.first_stage import FirstStage
 from hardenopt.optimize.formulation.master import MasterProblem
 from hardenopt.optimize.search.knapsack import best_knapsack, reduced_cost_fixing
@@ -25,6 +26,9 @@ _ENUMERATION_CELLS = 3e8
 _MOST_ENUMERATED = 40_000
 _MOST_BINARIES = 400
 _MOST_FRACTIONS = 6000
+_FIRST_STEPS, _LATER_STEPS = 40, 150
+# Branching on more binaries than this seldom closes a gap, so one below this share is left open.
+_FEW_BINARIES, _SMALL_GAP = 100, 0.002
 ROUGH = 0.02
 """The tolerance of a search whose plan is only a start or a comparison."""
 INCUMBENT_BONUS = (0.0, 0.02, 0.05, 0.12, 0.3, 0.8)
@@ -40,11 +44,16 @@ class SharedCuts:
         self.source = SupermodularCuts(form, choices)
         rough = tolerance >= ROUGH
         self.steps = int(np.clip(_CUT_CELLS / max(self.source.size, 1), 20, 30 if rough else 300))
-        self.shared = [self.source.balanced_cut(form.values(form.model.nothing), self.steps, run)]
+        # Without rules, each search goes on from a rough cut with far fewer upgrades.
+        steps = self.steps if choices.rows else min(self.steps, _FIRST_STEPS)
+        self.shared = [self.source.balanced_cut(form.values(form.model.nothing), steps, run)]
 
 
 class LShaped:
     """Keeps the best plans seen, the cuts, and the bound.
+
+    The `core` of the choices holds the best plan so far and every better one. Cuts need only hold
+    there, and get tighter and cheaper as it shrinks.
 
     A large search ends once it is proven to be within the share `tolerance` of the best saving.
     """
@@ -59,7 +68,9 @@ class LShaped:
         assert cheapest is not None
         self.plan, self.risk = cheapest, form.risk(cheapest)
         self.baseline = form.risk(form.model.nothing)
+        self.core = choices
         self.cuts: list[Cut] = []
+        self._main, self._main_bound = Cut(0.0, np.zeros(0)), -np.inf
         self.bound = form.constant + float(np.minimum(form.added, 0).sum())
 
     @property
@@ -68,8 +79,10 @@ class LShaped:
 
     @property
     def _done(self) -> bool:
-        near = self.risk - self.bound <= self._tolerance * (self.baseline - self.risk)
-        return near or self.proven
+        return self._within(self._tolerance) or self.proven
+
+    def _within(self, share: float) -> bool:
+        return self.risk - self.bound <= share * (self.baseline - self.risk)
 
     def best(self, count: int) -> list[Plan]:
         ranked = sorted(self._seen.values(), key=lambda seen: seen[0])
@@ -92,7 +105,6 @@ class LShaped:
         starts = list(starts)
         for plan in starts:
             self.offer(plan)
-        source = cuts.source
         for cut in cuts.shared:
             self._add(cut)
         gains = self.cuts[0].gains
@@ -110,7 +122,7 @@ class LShaped:
         if self.form.per_hour:
             self._tighten(cuts)
         if not (enumerate_small and self._enumerate()):
-            self._branch(source)
+            self._branch(cuts.source if choices.rows else self._narrow(cuts))
         self._drop_idle()
         self.bound = checked_bound(self.bound, self.risk, self.baseline)
 
@@ -146,12 +158,15 @@ class LShaped:
 
     def _add(self, cut: Cut) -> None:
         self.cuts.append(cut)
-        self.bound = max(self.bound, lowest_risk(cut, self.choices))
+        if (bound := lowest_risk(cut, self.core)) > self._main_bound:
+            self._main, self._main_bound = cut, bound
+        self.bound = max(self.bound, bound)
 
     def _tighten(self, cuts: SharedCuts) -> None:
         """Weight each product's McCormick bounds toward where the cuts' own best plans lie."""
         source = cuts.source
         best_weights, best = source.mccormick_weights, self.cuts[-1]
+        steps = cuts.steps // 3 if self.choices.rows else min(cuts.steps // 3, _FIRST_STEPS)
         # Warm-started weights need one iteration.
         rounds = range(5) if len(cuts.shared) == 1 else range(2, 3)
         for round_ in rounds:
@@ -163,9 +178,10 @@ class LShaped:
             source.set_mccormick_weights(
                 np.clip(source.mccormick_weights + 0.5 / (1 + round_ / 2) * slack, 0, 1)
             )
-            self._add(source.balanced_cut(gains, cuts.steps // 3, self.run))
+            self._add(source.balanced_cut(gains, steps, self.run))
             if lowest_risk(self.cuts[-1], self.choices) > lowest_risk(best, self.choices):
                 best_weights, best = source.mccormick_weights, self.cuts[-1]
+        steps = cuts.steps // 3 if self.choices.rows else min(cuts.steps // 3, _FIRST_STEPS)
         source.set_mccormick_weights(best_weights)
         cuts.shared[1:] = [best]
 
@@ -184,22 +200,58 @@ class LShaped:
         self.bound = self.risk
         return True
 
+    def _in_doubt(self) -> tuple[Bools, Plan]:
+        """The free and the fixed upgrades of the core.
+
+        The plans that this leaves out are no better than the best so far, which stays in.
+        """
+        room = self.risk - lowest_risk(self._main, self.core)
+        free, fixed = reduced_cost_fixing(self.core, self._main.gains, room)
+        return free | (fixed != self.plan), fixed & self.plan
+
+    def _narrow(self, cuts: SharedCuts) -> SupermodularCuts:
+        """Shrink the core and balance a cut on it, while that helps. Returns the cuts' source."""
+        source, before = cuts.source, np.inf
+        while not (self._done or self.run.stopped):
+            free, fixed = self._in_doubt()
+            count = self.choices.units.count(free)
+            if count >= 0.7 * before or (count > _MOST_FRACTIONS and cuts.steps <= _FIRST_STEPS):
+                break
+            self.run.report("Proving the bound")
+            self.core, before = self.choices.forcing(fixed, ~free & ~fixed), count
+            source = SupermodularCuts(self.form, self.core, source.mccormick_weights)
+            steps = int(np.clip(_CUT_CELLS / (source.size + 20 * len(free)), 20, _LATER_STEPS))
+            self._add(source.balanced_cut(self._main.gains, steps, self.run))
+            if self.choices.units.single:
+                self._round_off(source)
+        return source
+
+    def _round_off(self, source: SupermodularCuts) -> None:
+        """Solve a cut's knapsack in whole upgrades, and tilt the cut toward that answer."""
+        cut = self._main
+        for step in range(3):
+            plan, most = exact_knapsack(self.core, cut.gains)
+            self.bound = max(self.bound, cut.constant - most)
+            self.improve(plan)
+            if self._done or self.run.stopped:
+                return
+            cut = between(cut, source.cut(self._priority(cut), plan), 1 / (step + 3))
+
+    def _priority(self, cut: Cut) -> Floats:
+        return self.core.returns(cut.gains + self.form.added)
+
     def _branch(self, source: SupermodularCuts) -> None:
         """The L-shaped loop: solve the master, and add the cut that is tightest at its plan."""
         if self._done:
             return
-        choices = self.choices
-        main = max(self.cuts, key=lambda cut: lowest_risk(cut, choices))
-        priority: Floats = choices.returns(main.gains + self.form.added)
-        self._add(source.cut(priority, self.plan))
-        # The plans that this leaves out are no better than the best so far, which stays in.
-        free, fixed = reduced_cost_fixing(
-            choices, main.gains, self.risk - lowest_risk(main, choices)
-        )
-        free, fixed = free | (fixed != self.plan), fixed & self.plan
-        count = choices.units.count(free)
-        if count > _MOST_FRACTIONS:
+        choices, (free, fixed) = self.choices, self._in_doubt()
+        count, most = choices.units.count(free), _MOST_FRACTIONS
+        if choices.units.single and not choices.rows:  # `_round_off` has beaten the relaxation.
+            most = _FEW_BINARIES if self._within(_SMALL_GAP) else _MOST_BINARIES
+        if count > most:
             return
+        priority = self._priority(self._main)
+        self._add(source.cut(priority, self.plan))
         master = MasterProblem(stage := FirstStage(choices, self.run, free, fixed))
         stage.minimize([master.add_cut("risk", cut) for cut in self.cuts][-1])
         rounds = int(np.clip(1500 / max(count, 1), 3, 40))
