@@ -28,7 +28,9 @@ def test_a_master_bound_inflated_by_five_percent_is_an_error(tmp_path, monkeypat
         return dataclasses.replace(answer, bound=1.05 * answer.bound)
 
     monkeypatch.setattr(FirstStage, "solve", inflated)
-    monkeypatch.setattr(lshaped.LShaped, "_round_off", lambda *_: None)  # It would close the gap.
+    monkeypatch.setattr(
+        lshaped.LShaped, "_narrow", lambda _, cuts: cuts.source
+    )  # It leaves no gap.
     with pytest.raises(RuntimeError, match="proof is wrong"):
         hardenopt.solve(study, "30k")
 
