@@ -19,7 +19,7 @@ from hardenopt.api.study import model_of
 from hardenopt.runtime import Run
 from hardenopt.simulation.summary import loss_at
 
-MEASURE, BUDGET = "customers-out", 1e6
+MEASURE, BUDGET, STORMS = "customers-out", 1e6, 4000
 EXTENSIVE_STORMS, EXTENSIVE_SECONDS = 300, 120
 
 
@@ -31,12 +31,15 @@ def losses(evaluator, draws):
     return evaluator.simulate([evaluator.model.nothing], draws)[0][evaluator.measure.name]
 
 
-def sampled_storms(evaluator):
-    """Each side draws its own failures when timed, and gets ours to check that it agrees."""
+def sampled_storms(evaluator, timed):
+    """Each side draws its own failures when timed, and gets ours to check that it agrees.
+
+    For customers out we draw nothing in or below a damaged zone. Hours need every failure.
+    """
     model, zones, zone = evaluator.model, evaluator.zones, evaluator.form.zone
     study, rng = model.study, np.random.default_rng(0)
     chance = np.ascontiguousarray(model.probability[: len(zone)].T)
-    draws = evaluator.sampler.draw(0, "benchmark", 4000)
+    draws = evaluator.sampler.draw(0, "benchmark", STORMS)
     order = np.argsort(zone, kind="stable")
     present, first = np.unique(zone[order], return_index=True)
     by_zone, own = np.ascontiguousarray(chance[:, order]), zones.own(evaluator.load)
@@ -47,6 +50,24 @@ def sampled_storms(evaluator):
         for z in np.flatnonzero(zones.parent >= 0):
             out[z] |= out[zones.parent[z]]
         return own @ out
+
+    def by_zones(failures, count):
+        out = np.zeros((len(zones), count), bool)
+        edges = np.searchsorted(zone[order], np.arange(len(zones) + 1))
+        for z, parent in enumerate(zones.parent):
+            if parent >= 0:
+                out[z] = out[parent]
+            supplied = np.flatnonzero(~out[z])
+            out[z, supplied] = failures(supplied, slice(edges[z], edges[z + 1])).any(axis=1)
+        return own @ out
+
+    def hours_with_numpy(failed):
+        repairs = np.add.reduceat(failed * timed.form.hours[order], first, axis=1).T
+        back = np.zeros((len(zones), len(failed)))
+        back[present] = np.cumsum(repairs, axis=0) * (repairs > 0)
+        for z in np.flatnonzero(zones.parent >= 0):
+            np.maximum(back[z], back[zones.parent[z]], out=back[z])
+        return own @ back
 
     graph = nx.empty_graph(len(study.buses))
     graph.add_edges_from(np.column_stack(study.ends)[study.closed].tolist())
@@ -68,17 +89,35 @@ def sampled_storms(evaluator):
     failed[damage.sample, damage.asset] = True
     np.testing.assert_allclose(with_numpy(failed[:, order]), losses(evaluator, few))
     np.testing.assert_allclose([with_networkx(row) for row in failed], losses(evaluator, few))
+    np.testing.assert_allclose(hours_with_numpy(failed[:, order]), losses(timed, few))
+    np.testing.assert_allclose(
+        by_zones(lambda rows, part: failed[np.ix_(rows, order[part])], len(few)),
+        losses(evaluator, few),
+    )
 
-    ours = 1e6 * quickest(lambda: losses(evaluator, draws), 5)[0] / len(draws)
-    parts = np.split(draws.scenario, 8)
-    seconds, _ = quickest(
-        lambda: [with_numpy(rng.random((len(p), len(zone))) < by_zone[p]) for p in parts]
+    def micros(work, count=STORMS):
+        return 1e6 * quickest(work, 5)[0] / count
+
+    def all_assets(respond):
+        parts = np.split(draws.scenario, 8)
+        return micros(
+            lambda: [respond(rng.random((len(p), len(zone))) < by_zone[p]) for p in parts]
+        )
+
+    def drawn(rows, part):
+        limit = by_zone[draws.scenario[rows], part]
+        return rng.random(limit.shape) < limit
+
+    work, ours = "Sampled storm, 8500 feeder", micros(lambda: losses(evaluator, draws))
+    print_ratio(work, "Vectorized NumPy", ours, all_assets(with_numpy))
+    theirs = micros(lambda: by_zones(drawn, len(draws)))
+    print_ratio(work, "NumPy that also skips zones already out", ours, theirs)
+    theirs = micros(
+        lambda: [with_networkx(rng.random(len(zone)) < chance[s]) for s in few.scenario], len(few)
     )
-    print_ratio("Sampled storm, 8500 feeder", "Vectorized NumPy", ours, 1e6 * seconds / len(draws))
-    seconds, _ = quickest(
-        lambda: [with_networkx(rng.random(len(zone)) < chance[s]) for s in few.scenario]
-    )
-    print_ratio("Sampled storm, 8500 feeder", "NetworkX", ours, 1e6 * seconds / len(few))
+    print_ratio(work, "NetworkX", ours, theirs)
+    ours, theirs = micros(lambda: losses(timed, draws)), all_assets(hours_with_numpy)
+    print_ratio(f"{work}, in customer-hours", "Vectorized NumPy", ours, theirs)
 
 
 def rare_loss(evaluator, samples=10_000, repeats=100):
@@ -163,9 +202,10 @@ def against_extensive_form(study, evaluator):
 def main():
     study = hardenopt.load(shared("studies", "ieee8500-poles"))
     evaluator = evaluator_of(model_of(study))
-    sampled_storms(evaluator)
+    timed = prepare(evaluator.model, "customer-hours", 0, None, Run(1)).evaluator
+    sampled_storms(evaluator, timed)
     # Customers out would not do: every customer is out at that return period.
-    rare_loss(prepare(evaluator.model, "customer-hours", 0, None, Run()).evaluator)
+    rare_loss(timed)
     threads(evaluator.model, "8500 feeder")
     threads(model_of(shared("studies", "ieee118-cascade")), "IEEE 118")
     against_extensive_form(study, evaluator)

@@ -23,6 +23,12 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
 
 
+def inline_kernel(function: F) -> F:
+    """An inner kernel that is copied into its callers, for loops too short to pay for a call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(F, numba.njit(function, forceinline=True, **options))
+
+
 def inner_kernel(function: F) -> F:
     """One that only kernels call. It compiles sooner, without the wrapper that Python needs."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}

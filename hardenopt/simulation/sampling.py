@@ -3,6 +3,8 @@
 Each asset gets one uniform number per sample, a hash of the seed, the stream, the sample and the
 asset's id. It fails in any state whose probability is above that number. So every plan meets the
 same storms, and no result depends on batches or threads.
+
+The kernels index with unsigned integers, which numba does not test for being negative.
 """
 
 import hashlib
@@ -11,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hardenopt.arrays import Bits, Bools, Floats, Ints
-from hardenopt.jit import kernel
+from hardenopt.arrays import Bits, Floats, Ints
+from hardenopt.jit import inline_kernel, inner_kernel, kernel
 from hardenopt.simulation import light_storms
 from hardenopt.simulation.model import Model
 
@@ -25,6 +27,9 @@ _COUNTED_AT_ONCE = 1024
 # A single bit times this number has top six bits of its own, which `_BIT_AT` turns into its place.
 _DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
 _BIT_AT = np.argsort((_DE_BRUIJN << np.arange(64, dtype=np.uint64)) >> np.uint64(58))
+_BIT_AT = _BIT_AT.astype(np.uint64)
+
+_ONE = np.float64(1).view(np.uint64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,14 +118,27 @@ class Sampler:
     def max_failure_probability(self, states: list[Ints]) -> Floats:
         """Each asset's highest probability among these states, laid out for `damage`."""
         highest = np.zeros((len(self.model.rate), len(self._order)))
-        for state in states:
-            _raise_to(highest, self.model.probability, state[self._order])
+        for number, state in enumerate(states):
+            new = np.flatnonzero((state != states[0])[self._order] | (number == 0))
+            _raise_to(highest, self.model.probability, new, state[self._order[new]])
         return highest
 
     def damage(self, draws: Draws, highest: Floats) -> Damage:
         """Every asset that fails in any state that `max_failure_probability` was given."""
         found = _below(draws.key, draws.scenario, self._keys, highest, self._order)
         return Damage(draws.scenario, *found)
+
+    def topmost_damage(
+        self, draws: Draws, probability: Floats, edges: Ints, parent: Ints
+    ) -> Damage:
+        """One failure in each damaged group of assets that has no damaged group above it.
+
+        Group g is `order[edges[g]:edges[g + 1]]`, and comes after its `parent` (-1 for a root).
+        `probability` is the `max_failure_probability` of one state. The assets that a failure
+        hides are not drawn, and the others get the numbers that they have in `damage`.
+        """
+        arrays = (draws.key, draws.scenario, self._keys, probability, self._order)
+        return Damage(draws.scenario, *_topmost(*arrays, edges, parent))
 
 
 def _shares(values: Floats) -> Floats:
@@ -129,72 +147,128 @@ def _shares(values: Floats) -> Floats:
 
 
 @kernel
-def _raise_to(highest: Floats, probability: Floats, state: Ints) -> None:
+def _raise_to(highest: Floats, probability: Floats, column: Ints, state: Ints) -> None:
     # A few assets at a time, so that the transposition stays in the cache.
     for first in range(0, len(state), 64):
         for s in range(len(highest)):
-            for a in range(first, min(first + 64, len(state))):
-                highest[s, a] = max(highest[s, a], probability[state[a], s])
+            for k in range(first, min(first + 64, len(state))):
+                a = np.uint64(column[k])
+                highest[s, a] = max(highest[s, a], probability[np.uint64(state[k]), s])
 
 
-@kernel
-def _uniform(key: np.uint64) -> float:
-    """The SplitMix64 finalizer (Steele, Lea and Flood 2014), scaled to [0, 1)."""
+@inner_kernel
+def _mixed(key: np.uint64) -> np.uint64:
+    """The SplitMix64 finalizer (Steele, Lea and Flood 2014), short of its last step."""
     x = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+
+
+@inner_kernel
+def _uniform(key: np.uint64) -> float:
+    """The whole finalizer, scaled to [0, 1)."""
+    x = _mixed(key)
     return float(np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53)
 
 
-@kernel
-def _failure_bits(key: np.uint64, asset_key: Bits, limit: Floats, flags: Bools, bits: Bits) -> int:
-    """Pack which assets fail, 64 to a word, and count them. The loops run in vector lanes."""
-    count = 0
-    for a in range(len(asset_key)):
-        flags[a] = _uniform(key + asset_key[a]) < limit[a]
-        count += flags[a]
-    eights, packed = flags.view(np.uint64), bits.view(np.uint8)
-    for k in range(len(eights)):
-        # The product moves the low bit of each of eight bytes into the top byte.
-        packed[k] = (eights[k] * np.uint64(0x0102040810204080)) >> np.uint64(56)
-    return count
+@inline_kernel
+def _candidates(key: np.uint64, asset_key: Bits, limit: Floats, first: int, end: int) -> np.uint64:
+    """A bit for each of up to 64 assets from `first`, set if it fails or is within 2e-9 of it.
+
+    Turning an integer into a float would keep this loop out of vector lanes. So the hash is read as
+    the mantissa of a number in [1, 2), and without the last step, which keeps the top 31 bits.
+    """
+    word = np.uint64(0)
+    for bit in range(np.uint64(end - first)):
+        a = np.uint64(first) + bit
+        rough = np.uint64((_mixed(key + asset_key[a]) >> np.uint64(12)) | _ONE).view(np.float64)
+        word |= np.uint64(rough < limit[a] + (1 + 2.0**-30)) << bit
+    return word
+
+
+@inner_kernel
+def _lowest_bit(word: np.uint64) -> np.uint64:
+    return _BIT_AT[((word & -word) * _DE_BRUIJN) >> np.uint64(58)]
 
 
 @kernel
 def _below(
     sample_key: Bits, scenario: Ints, asset_key: Bits, highest: Floats, order: Ints
 ) -> tuple[Ints, Ints, Floats]:
-    words = (len(asset_key) + 63) // 64
-    bits, flags = np.empty((len(scenario), words), np.uint64), np.zeros(64 * words, np.bool_)
-    start = np.zeros(len(scenario) + 1, dtype=np.int64)
-    for i in range(len(scenario)):
-        found = _failure_bits(sample_key[i], asset_key, highest[scenario[i]], flags, bits[i])
-        start[i + 1] = start[i] + found
-    asset, number, j = np.empty(start[-1], dtype=np.int64), np.empty(start[-1]), 0
-    for i in range(len(scenario)):
-        key = sample_key[i]
-        for w in range(words):
-            word = bits[i, w]
+    """The candidates are found first, for 64 assets at a time, and their count sizes the result."""
+    samples, words, most = len(scenario), (len(order) + 63) // 64, 0
+    bits = np.empty(samples * words, np.uint64)
+    for w in range(words):
+        first, end = 64 * w, min(64 * w + 64, len(order))
+        for i in range(samples):
+            word = _candidates(sample_key[i], asset_key, highest[scenario[i]], first, end)
+            bits[i * words + w] = word
             while word:
-                lowest = word & (~word + np.uint64(1))
-                a = 64 * w + _BIT_AT[(lowest * _DE_BRUIJN) >> np.uint64(58)]
-                asset[j], number[j] = order[a], _uniform(key + asset_key[a])
-                word, j = word ^ lowest, j + 1
-    return start, asset, number
+                word, most = word & (word - np.uint64(1)), most + 1
+    start, asset, number = np.empty(samples + 1, np.int64), np.empty(most, np.int64), np.empty(most)
+    start[0] = j = 0
+    for i in range(samples):
+        key, limit = sample_key[i], highest[scenario[i]]
+        for w in range(words):
+            word = bits[i * words + w]
+            while word:
+                a = np.uint64(64 * w) + _lowest_bit(word)
+                own = _uniform(key + asset_key[a])
+                if own < limit[a]:
+                    asset[np.uint64(j)], number[np.uint64(j)] = order[a], own
+                    j += 1
+                word &= word - np.uint64(1)
+        start[i + 1] = j
+    return start, asset[:j], number[:j]
+
+
+@kernel
+def _topmost(
+    sample_key: Bits,
+    scenario: Ints,
+    asset_key: Bits,
+    highest: Floats,
+    order: Ints,
+    edges: Ints,
+    parent: Ints,
+) -> tuple[Ints, Ints, Floats]:
+    samples, most = len(scenario), len(scenario) * min(len(parent), len(order))
+    start, asset, number = np.empty(samples + 1, np.int64), np.empty(most, np.int64), np.empty(most)
+    out = np.empty(len(parent), np.int64)
+    start[0] = j = 0
+    for i in range(samples):
+        key, limit = sample_key[i], highest[scenario[i]]
+        for group in range(len(parent)):
+            lost, first = parent[group] >= 0 and out[parent[group]] > 0, edges[group]
+            while not lost and first < edges[group + 1]:
+                word = _candidates(key, asset_key, limit, first, min(first + 64, edges[group + 1]))
+                while word and not lost:
+                    a = np.uint64(first) + _lowest_bit(word)
+                    own = _uniform(key + asset_key[a])
+                    if own < limit[a]:
+                        asset[j], number[j] = order[a], own
+                        j, lost = j + 1, True
+                    word &= word - np.uint64(1)
+                first += 64
+            out[group] = lost
+        start[i + 1] = j
+    return start, asset[:j], number[:j]
 
 
 @kernel
 def _still_failing(
     scenario: Ints, start: Ints, asset: Ints, number: Floats, probability: Floats, state: Ints
 ) -> tuple[Ints, Ints, Floats]:
-    kept_start, kept, kept_number = (
-        np.zeros_like(start),
-        np.empty_like(asset),
-        np.empty_like(number),
-    )
-    count = 0
+    kept_start, kept = np.empty(len(start), np.int64), np.empty(len(asset), np.int64)
+    kept_number = np.empty(len(asset))
+    kept_start[0] = count = 0
     for i in range(len(scenario)):
-        for j in range(start[i], start[i + 1]):
-            kept[count], kept_number[count] = asset[j], number[j]
-            count += number[j] < probability[state[asset[j]], scenario[i]]
+        s, own = np.uint64(scenario[i]), range(np.uint64(start[i]), np.uint64(start[i + 1]))
+        # In a loop of their own, the look-ups do not wait for one another.
+        for j in own:
+            kept[j] = number[j] < probability[np.uint64(state[np.uint64(asset[j])]), s]
+        for j in own:
+            fails = kept[j]
+            kept[np.uint64(count)], kept_number[np.uint64(count)] = asset[j], number[j]
+            count += fails
         kept_start[i + 1] = count
     return kept_start, kept[:count], kept_number[:count]

@@ -114,15 +114,19 @@ class Simulator(ABC):
         highest = self.sampler.max_failure_probability(states)
 
         def work(draws: Draws) -> list[Losses]:
-            damage = self.sampler.damage(draws, highest)
             if len(plans) == 1:
-                return [responders[0](damage)]
+                return [responders[0](self.decisive_damage(draws, highest))]
+            damage = self.sampler.damage(draws, highest)
             return [
                 respond(damage.under(self.model.probability, state))
                 for respond, state in zip(responders, states, strict=True)
             ]
 
         return work
+
+    def decisive_damage(self, draws: Draws, probability: Floats) -> Damage:
+        """Enough of one plan's failures to decide its losses."""
+        return self.sampler.damage(draws, probability)
 
     def score(self, plans: Sequence[Plan], draws: Draws) -> list[Score]:
         """Each plan's risk. Equal plans are simulated once."""

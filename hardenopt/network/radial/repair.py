@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardenopt.arrays import Floats, Ints
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 
 
 class Feeder(NamedTuple):
@@ -23,7 +23,7 @@ class Feeder(NamedTuple):
     switching_hours: float
 
 
-@kernel
+@inner_kernel
 def _assign(free: Floats, hours: float) -> float:
     """Give a repair to the crew that is free first; `free` is a binary heap. Returns its end."""
     end = free[0] + hours
@@ -51,7 +51,7 @@ def finish_times(start: Ints, hours: Floats, crews: int) -> Floats:
     return end
 
 
-@kernel
+@inner_kernel
 def _crew_by_crew(
     zone: Ints, failed: Ints, hours: Floats, count: Ints, free: Floats, queue: Ints, done: Floats
 ) -> None:
@@ -79,7 +79,7 @@ def _crew_by_crew(
         done[z], first = last, count[z]
 
 
-@kernel
+@inner_kernel
 def _one_crew(count: Ints, work: Floats, done: Floats) -> None:
     clock = 0.0
     for z in range(len(count)):
@@ -87,7 +87,7 @@ def _one_crew(count: Ints, work: Floats, done: Floats) -> None:
         done[z] = clock * (count[z] > 0)
 
 
-@kernel
+@inner_kernel
 def _from_upstream(parent: Ints, load: Floats, done: Floats, back: Floats) -> float:
     """Fill `back` with when each zone's normal path is whole. Returns Σ load · back."""
     total = 0.0
@@ -97,7 +97,7 @@ def _from_upstream(parent: Ints, load: Floats, done: Floats, back: Floats) -> fl
     return total
 
 
-@kernel
+@inner_kernel
 def _through_ties(feeder: Feeder, done: Floats, delay: float, back: Floats) -> bool:
     """Bring the trunk's `back` forward to when each zone has any path. True if any moved."""
     parent, ties = feeder.parent, feeder.ties
@@ -120,7 +120,7 @@ def _through_ties(feeder: Feeder, done: Floats, delay: float, back: Floats) -> b
                 back[z] = min(back[z], max(done[z], back[parent[z]]))
 
 
-@kernel
+@inner_kernel
 def _copy(source: Floats, target: Floats) -> None:
     """Assigning to a slice would take seconds longer to compile."""
     for z in range(len(source)):

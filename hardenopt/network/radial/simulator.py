@@ -13,7 +13,7 @@ from hardenopt.runtime import Run
 from hardenopt.simulation.measures import Measure, counted, ranking_measure
 from hardenopt.simulation.model import Model, Plan
 from hardenopt.simulation.repairs import crew_count, mean_hours
-from hardenopt.simulation.sampling import Damage
+from hardenopt.simulation.sampling import Damage, Draws
 from hardenopt.simulation.simulator import Losses, Respond, Simulator, bus_load
 from hardenopt.study import topology
 
@@ -53,7 +53,9 @@ class RadialSimulator(Simulator):
         # No repair brings back a bus that never had supply, so it has no hours to count.
         self._never = 0.0 if self.timed else float(self.load[zones.unreached].sum())
         self._layout = lru_cache(maxsize=128)(self._build_layout)
-        order = np.argsort(topology.asset_zones(model.study, zones), kind="stable")
+        zone = topology.asset_zones(model.study, zones)
+        order = np.argsort(zone, kind="stable")
+        self._zone_edges = np.searchsorted(zone[order], np.arange(len(zones) + 1))
         super().__init__(model, measure, run, seed, order)
         # Storms are so quick here that a batch's failures are best kept within the cache.
         self.batch = min(self.batch, max(200, 800_000 // len(order)))
@@ -107,6 +109,12 @@ class RadialSimulator(Simulator):
             return {self.measure.name: loss + self._never, _WITHOUT_TIES: plain + self._never}
 
         return respond
+
+    def decisive_damage(self, draws: Draws, probability: Floats) -> Damage:
+        """Without hours or ties, nothing else in or below a damaged zone adds to the loss."""
+        if self.timed or self.reroutes:
+            return super().decisive_damage(draws, probability)
+        return self.sampler.topmost_damage(draws, probability, self._zone_edges, self.zones.parent)
 
     def known(self, plan: Plan) -> Floats:
         """Only what the closed form leaves out is sampled, which narrows the interval."""
