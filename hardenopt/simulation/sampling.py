@@ -27,7 +27,6 @@ _COUNTED_AT_ONCE = 1024
 # A single bit times this number has top six bits of its own, which `_BIT_AT` turns into its place.
 _DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
 _BIT_AT = np.argsort((_DE_BRUIJN << np.arange(64, dtype=np.uint64)) >> np.uint64(58))
-_BIT_AT = _BIT_AT.astype(np.uint64)
 
 _ONE = np.float64(1).view(np.uint64)
 
@@ -187,7 +186,7 @@ def _candidates(key: np.uint64, asset_key: Bits, limit: Floats, first: int, end:
 
 @inner_kernel
 def _lowest_bit(word: np.uint64) -> np.uint64:
-    return _BIT_AT[((word & -word) * _DE_BRUIJN) >> np.uint64(58)]
+    return np.uint64(_BIT_AT[((word & -word) * _DE_BRUIJN) >> np.uint64(58)])
 
 
 @kernel
