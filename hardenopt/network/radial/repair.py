@@ -23,6 +23,39 @@ class Feeder(NamedTuple):
     switching_hours: float
 
 
+def restore(
+    feeder: Feeder,
+    load: Floats,
+    start: Ints,
+    failed: Ints,
+    hours: Floats,
+    timed: bool,
+    times: Floats,
+) -> Floats:
+    """[2, storm]: the zones' `load` times their hours out; the same with no ties and pooled crews.
+
+    `hours` has the time of each entry of `failed`, or is empty for the mean times. Unless `timed`,
+    every damaged zone is back after one hour, so that the result is the load out after switching.
+
+    `times` is empty or zeros [2, storm, zone], and then gets when each zone is supplied by any path
+    and by its normal one. For a tie, the first is when it can join two supplied zones.
+    """
+    zones, assets = len(feeder.parent), len(feeder.zone)
+    losses, count = np.zeros((2, len(start) - 1)), np.empty(zones, np.int64)
+    # What is passed as None is not compiled.
+    crews = ties = None
+    if timed and (feeder.crews > 1 or len(hours)):
+        crews = hours, np.empty(feeder.crews), np.empty(assets, np.int64)
+    if len(feeder.ties):
+        ties = feeder.ties, feeder.trunk, feeder.switching_hours if timed else 0.0
+    network = feeder.parent, feeder.zone, feeder.mean_hours, load
+    done, back = np.empty((2, zones))
+    _restore(*network, start, failed, timed, crews, ties, count, done, back, losses, times)
+    if timed:
+        losses[1] /= feeder.crews
+    return losses
+
+
 @inner_kernel
 def _assign(free: Floats, hours: float) -> float:
     """Give a repair to the crew that is free first; `free` is a binary heap. Returns its end."""
@@ -53,7 +86,14 @@ def finish_times(start: Ints, hours: Floats, crews: int) -> Floats:
 
 @inner_kernel
 def _crew_by_crew(
-    zone: Ints, failed: Ints, hours: Floats, count: Ints, free: Floats, queue: Ints, done: Floats
+    zone: Ints,
+    mean_hours: Floats,
+    failed: Ints,
+    hours: Floats,
+    count: Ints,
+    free: Floats,
+    queue: Ints,
+    done: Floats,
 ) -> None:
     """Fill `done` with when each zone is repaired. `count` has its failures, and is used up."""
     position = 0
@@ -75,16 +115,9 @@ def _crew_by_crew(
             queue[slot] = j
         last = 0.0
         for k in range(first, count[z]):
-            last = max(last, _assign(free, hours[queue[k]]))
+            j = queue[k]
+            last = max(last, _assign(free, hours[j] if len(hours) else mean_hours[failed[j]]))
         done[z], first = last, count[z]
-
-
-@inner_kernel
-def _one_crew(count: Ints, work: Floats, done: Floats) -> None:
-    clock = 0.0
-    for z in range(len(count)):
-        clock += work[z]
-        done[z] = clock * (count[z] > 0)
 
 
 @inner_kernel
@@ -98,9 +131,10 @@ def _from_upstream(parent: Ints, load: Floats, done: Floats, back: Floats) -> fl
 
 
 @inner_kernel
-def _through_ties(feeder: Feeder, done: Floats, delay: float, back: Floats) -> bool:
+def _through_ties(
+    parent: Ints, ties: Ints, trunk: Ints, done: Floats, delay: float, back: Floats
+) -> bool:
     """Bring the trunk's `back` forward to when each zone has any path. True if any moved."""
-    parent, ties = feeder.parent, feeder.ties
     helped = False
     while True:
         changed = False
@@ -115,75 +149,66 @@ def _through_ties(feeder: Feeder, done: Floats, delay: float, back: Floats) -> b
         if not changed:
             return helped
         helped = True
-        for z in feeder.trunk:
+        for z in trunk:
             if parent[z] >= 0:
                 back[z] = min(back[z], max(done[z], back[parent[z]]))
 
 
-@inner_kernel
-def _copy(source: Floats, target: Floats) -> None:
-    """Assigning to a slice would take seconds longer to compile."""
-    for z in range(len(source)):
-        target[z] = source[z]
-
-
 @kernel
-def restore(
-    feeder: Feeder,
+def _restore(
+    parent: Ints,
+    zone: Ints,
+    mean_hours: Floats,
     load: Floats,
     start: Ints,
     failed: Ints,
-    hours: Floats,
     timed: bool,
+    crews: tuple[Floats, Floats, Ints] | None,
+    switching: tuple[Ints, Ints, float] | None,
+    count: Ints,
+    done: Floats,
+    back: Floats,
+    losses: Floats,
     times: Floats,
-) -> Floats:
-    """[2, storm]: the zones' `load` times their hours out; the same with no ties and pooled crews.
-
-    `hours` has the time of each entry of `failed`, or is empty for the mean times. Unless `timed`,
-    every damaged zone is back after one hour, so that the result is the load out after switching.
-
-    `times` is empty or zeros [2, storm, zone], and then gets when each zone is supplied by any path
-    and by its normal one. For a tie, the first is when it can join two supplied zones.
-    """
-    parent, zone, ties, mean_hours = feeder.parent, feeder.zone, feeder.ties, feeder.mean_hours
-    losses = np.zeros((2, len(start) - 1))
-    count, queue = np.empty(len(parent), np.int64), np.empty(len(zone), np.int64)
-    work, done, back = np.empty(len(parent)), np.empty(len(parent)), np.empty(len(parent))
-    free, spent = np.empty(feeder.crews), np.empty(len(zone))
-    delay = feeder.switching_hours if timed else 0.0
+) -> None:
+    zones, recorded = len(parent), len(times) > 0
     for i in range(len(start) - 1):
         broken = failed[start[i] : start[i + 1]]
         if len(broken) == 0:
             continue
+        for z in range(zones):
+            count[z], done[z] = 0, 0.0
         if timed:
-            count[:], work[:] = 0, 0.0
-            for j in range(len(broken)):
-                z, spent[j] = zone[broken[j]], mean_hours[broken[j]]
+            for a in broken:
+                z = zone[a]
                 count[z] += 1
-                work[z] += spent[j]
-            _one_crew(count, work, done)
+                done[z] += mean_hours[a]
+            clock = 0.0  # Of one crew, which does each zone's work in turn.
+            for z in range(zones):
+                clock += done[z]
+                done[z] = clock * (count[z] > 0)
         else:
-            done[:] = 0.0
             for a in broken:
                 done[zone[a]] = 1.0
-        loss = _from_upstream(parent, load, done, back)
-        losses[1, i] = loss / feeder.crews if timed else loss
-        if timed and (feeder.crews > 1 or len(hours) > 0):
-            taken = hours[start[i] : start[i + 1]] if len(hours) > 0 else spent
-            _crew_by_crew(zone, broken, taken, count, free, queue, done)
+        loss = losses[1, i] = _from_upstream(parent, load, done, back)
+        if crews is not None:
+            hours, free, queue = crews
+            own = hours[start[i] : start[i + 1]]
+            _crew_by_crew(zone, mean_hours, broken, own, count, free, queue, done)
             loss = _from_upstream(parent, load, done, back)
-        if times.size:
-            _copy(back, times[1, i])
-        if len(ties) > 0 and _through_ties(feeder, done, delay, back):
-            loss = 0.0
-            for z in range(len(parent)):
-                if parent[z] >= 0:
-                    back[z] = min(back[z], max(done[z], back[parent[z]]))
-                loss += load[z] * back[z]
-        losses[0, i] = loss
-        if times.size:
-            _copy(back, times[0, i])
-            for t in range(len(ties)):
+        for z in range(zones * recorded):
+            times[0, i, z] = times[1, i, z] = back[z]
+        if switching is not None:
+            ties, trunk, delay = switching
+            if _through_ties(parent, ties, trunk, done, delay, back):
+                loss = 0.0
+                for z in range(zones):
+                    if parent[z] >= 0:
+                        back[z] = min(back[z], max(done[z], back[parent[z]]))
+                    loss += load[z] * back[z]
+                for z in range(zones * recorded):
+                    times[0, i, z] = back[z]
+            for t in range(len(ties) * recorded):
                 tie = ties[t, 0]
                 times[0, i, tie] = max(done[tie], delay, back[ties[t, 1]], back[ties[t, 2]])
-    return losses
+        losses[0, i] = loss
