@@ -44,7 +44,9 @@ class Packing:
     def first_fit(self, ranking: Ints, left: float) -> Bools:
         ranked = self._unit[ranking]
         ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
-        return _first_fit(ranked, self._start, self._groups, self._cost, left)[self._unit]
+        held, taken = np.zeros(len(self._cost), dtype=bool), np.zeros(len(self._groups), dtype=bool)
+        _first_fit(ranked, self._start, self._groups, self._cost, left, held, taken)
+        return held[self._unit]
 
     def step_up(self, values: Floats, free: Bools, left: float) -> Bools:
         return self._steps(values, free, left)[0][self._unit]
@@ -69,7 +71,9 @@ class Packing:
         That is the least total where any two units are apart or one within the other.
         """
         order = self._by_size[free[self._leads][self._by_size]]
-        return _rents(order, self._start, self._groups, self._sums(net))
+        rent = np.zeros(self._groups.max() + 1)
+        _rents(order, self._start, self._groups, self._sums(net), rent)
+        return rent
 
     def every_plan(self, free: Bools, left: float, most: int) -> Bools | None:
         options = np.flatnonzero(free[self._leads])
@@ -96,8 +100,9 @@ class Packing:
 
 
 @kernel
-def _first_fit(ranking: Ints, start: Ints, groups: Ints, cost: Floats, budget: float) -> Bools:
-    held, taken = np.zeros(len(cost), dtype=np.bool_), np.zeros(len(groups), dtype=np.bool_)
+def _first_fit(
+    ranking: Ints, start: Ints, groups: Ints, cost: Floats, budget: float, held: Bools, taken: Bools
+) -> None:
     for unit in ranking:
         fits = cost[unit] <= budget
         for at in range(start[unit], start[unit + 1]):
@@ -107,18 +112,15 @@ def _first_fit(ranking: Ints, start: Ints, groups: Ints, cost: Floats, budget: f
             budget -= cost[unit]
             for at in range(start[unit], start[unit + 1]):
                 taken[groups[at]] = True
-    return held
 
 
 @kernel
-def _rents(order: Ints, start: Ints, groups: Ints, net: Floats) -> Floats:
-    rent = np.zeros(groups.max() + 1)
+def _rents(order: Ints, start: Ints, groups: Ints, net: Floats, rent: Floats) -> None:
     for unit in order:
         lack = net[unit]
         for at in range(start[unit], start[unit + 1]):
             lack -= rent[groups[at]]
         rent[groups[start[unit]]] += max(lack, 0.0)
-    return rent
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardenopt.arrays import Bits, Bools, Floats, Ints
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 from hardenopt.simulation.model import Model
 from hardenopt.simulation.sampling import Damage
 
@@ -116,7 +116,7 @@ def lognormal_times(mean: Floats, cv: float, key: Bits, stream: int) -> Floats:
     return hours
 
 
-@kernel
+@inner_kernel
 def _uniform(key: np.uint64, position: int) -> float:
     """That output of the SplitMix64 generator (Steele, Lea and Flood 2014) seeded with `key`."""
     x = key + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)

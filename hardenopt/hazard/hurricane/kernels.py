@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from hardenopt.arrays import Floats
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 
 _BLOCK = 12
 _STEP_KM = 3.0
 _SCAN = 6
 
 
-@kernel
+@inner_kernel
 def _apart(a: Floats, i: int, b: Floats, j: int) -> float:
     return math.sqrt((a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2 + (a[i, 2] - b[j, 2]) ** 2)
 
 
-@kernel
+@inner_kernel
 def _dot(a: Floats, i: int, b: Floats, j: int) -> float:
     return float(a[i, 0] * b[j, 0] + a[i, 1] * b[j, 1] + a[i, 2] * b[j, 2])
 
@@ -42,10 +42,11 @@ def peak_from_tables(
     """
     steps, (times, sides, nodes) = len(centers), tables.shape
     blocks = (steps + _BLOCK - 1) // _BLOCK
-    middle = np.minimum(np.arange(blocks) * _BLOCK + _BLOCK // 2, steps - 1)
+    middle = np.empty(blocks, np.int64)
     span, widest, beyond = np.zeros(blocks), np.zeros(blocks), np.zeros((blocks, nodes + 1))
     for block in range(blocks):
         first, end = block * _BLOCK, min((block + 1) * _BLOCK, steps)
+        middle[block] = min(first + _BLOCK // 2, steps - 1)
         for step in range(first, end):
             span[block] = max(span[block], _apart(centers, step, centers, middle[block]))
             widest[block] = max(widest[block], radius[step])
@@ -88,7 +89,7 @@ def peak_from_tables(
     return peak
 
 
-@kernel
+@inner_kernel
 def _gradient_wind(state: Floats, step: int, along: float, across: float, half_f: float) -> float:
     """Salman eq. 5.9 with B Δp / ρ = e V² from eq. 5.10. `state` is [step, (V, radius, B)]."""
     distance = math.sqrt((along - step * _STEP_KM) ** 2 + across**2) + 1e-6
@@ -97,7 +98,7 @@ def _gradient_wind(state: Floats, step: int, along: float, across: float, half_f
     return math.sqrt(state[step, 0] ** 2 * x * math.exp(1 - x) + spin**2) - spin
 
 
-@kernel
+@inner_kernel
 def _highest(
     state: Floats, first: int, last: int, along: float, across: float, half_f: float
 ) -> float:
@@ -134,6 +135,7 @@ def peak_after_landfall(
     parameter. Pressure, wind, radius and B follow Salman eq. 5.5, 5.7, 5.8 and 5.10.
     """
     peak = np.zeros(along.shape)
+    landfall = int(np.int64(0))  # A literal 0 would have `_highest` compiled a second time.
     for storm in range(len(storms)):
         wind, deficit, filling, speed, lat, f = storms[storm]
         widest = math.exp(2.556 + 0.042243032 * abs(lat))
@@ -153,7 +155,7 @@ def peak_after_landfall(
         for site in range(along.shape[1]):
             x, y = along[storm, site], across[storm, site]
             closest = min(max(int(x / _STEP_KM) + 1, 0), last)
-            best = _highest(state, 0, closest, x, y, f / 2)
+            best = _highest(state, landfall, closest, x, y, f / 2)
             # The rear eyewall, or a storm that widens as it fills, may bring more later on.
             if state[closest, 0] > best:
                 behind = min(closest + int(2 * widest / _STEP_KM) + 1, last)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardenopt.arrays import Bools, Floats, Ints
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 
 # An upgrade is taken as bought above each of these shares. The first buys nothing.
 _ROUNDINGS = (2.0, 0.9, 0.5)
@@ -53,13 +53,12 @@ class FlowNetwork(NamedTuple):
 
 
 class _Storm(NamedTuple):
-    """Failure j is of `asset[j]`, and `saving[first[j]:first[j + 1]]` would prevent it.
+    """The upgrades `saving[first[j]:first[j + 1]]` would prevent failure j.
 
     `share` is the least that any need of an element [L + B] is met at the first stage, and `cause`
     that need: a failure, -1 for none, or -2 for its being built.
     """
 
-    asset: Ints
     first: Ints
     saving: Ints
     share: Floats
@@ -83,16 +82,25 @@ def optimality_cut(
     shape = (len(_ROUNDINGS), buses)
     price, region, taken = np.empty(shape), np.empty(shape, np.int64), np.empty(buses, np.bool_)
     listed, grouped = np.empty(len(x), np.int64), np.empty(shape, np.int64)
-    for i in np.flatnonzero(weight):
+    ends, flow = np.empty(buses + 1, np.int64), np.empty(len(net.flow_mw))
+    # The regions found, deepest first: each one's rounding and its part of `grouped`.
+    depths, found = np.empty(price.size), np.empty((price.size, 3), np.int64)
+    for i in range(len(weight)):
+        if weight[i] == 0:
+            continue
         rows = slice(start[i], start[i + 1])
         storm = _storm(net, x, probability[:, scenario[i]], failed[rows], number[rows])
-        found = [(0.0, 0, 0, 0)][:0]
+        deep = 0
         for rounding, least in enumerate(_ROUNDINGS):
             up, capacity = _state(net, storm, x, least)
-            if not set_prices(net, up, capacity, price[rounding], net.flow_mw.copy()):
+            for line in range(len(flow)):
+                flow[line] = net.flow_mw[line]
+            if not set_prices(net, up, capacity, price[rounding], flow):
                 break  # More purchases shed nothing either.
-            ends = _regions(net, capacity, price[rounding], region[rounding], grouped[rounding])
-            for k in range(len(ends) - 1):
+            groups = _regions(
+                net, capacity, price[rounding], region[rounding], grouped[rounding], ends
+            )
+            for k in range(groups):
                 members = grouped[rounding, ends[k] : ends[k + 1]]
                 base, count = _region_cut(
                     net, storm, x, price[rounding], region[rounding], members, own, listed
@@ -102,36 +110,52 @@ def optimality_cut(
                     depth -= min(own[u], base) * x[u]
                     own[u] = 0.0
                 if base > 0 and depth > 0:
-                    found.append((-depth, rounding, ends[k], ends[k + 1]))
+                    place = deep
+                    while place > 0 and depths[place - 1] < depth:
+                        depths[place] = depths[place - 1]
+                        for column in range(3):
+                            found[place, column] = found[place - 1, column]
+                        place -= 1
+                    depths[place], found[place, 0] = depth, rounding
+                    found[place, 1], found[place, 2] = ends[k], ends[k + 1]
+                    deep += 1
         taken[:] = False
-        for negated, rounding, first, last in sorted(found):
-            members = grouped[rounding, first:last]
-            if taken[members].any():
+        for k in range(deep):
+            rounding = found[k, 0]
+            members, overlaps = grouped[rounding, found[k, 1] : found[k, 2]], False
+            for bus in members:
+                overlaps |= taken[bus]
+            if overlaps:
                 continue
-            taken[members] = True
+            for bus in members:
+                taken[bus] = True
             base, count = _region_cut(
                 net, storm, x, price[rounding], region[rounding], members, own, listed
             )
-            constant, loss[i] = constant + weight[i] * base, loss[i] - negated
+            constant, loss[i] = constant + weight[i] * base, loss[i] + depths[k]
             for u in listed[:count]:
                 gains[u] += weight[i] * min(own[u], base)
                 own[u] = 0.0
     return constant, gains, loss
 
 
-@kernel
+@inner_kernel
 def _storm(net: FlowNetwork, x: Floats, chance: Floats, asset: Ints, number: Floats) -> _Storm:
     """An asset that stands as it is counts as standing, which can only lower the cut."""
     elements = len(net.build) + len(net.worth)
-    share, cause = np.ones(elements), np.full(elements, -1)
-    for line in np.flatnonzero(net.build >= 0):
-        share[line], cause[line] = x[net.build[line]], -2
-    keep = np.flatnonzero(number < chance[asset])
-    asset, number = asset[keep], number[keep]
-    first = np.zeros(len(asset) + 1, np.int64)
-    saving = np.empty((net.first_upgrade[asset + 1] - net.first_upgrade[asset]).sum(), np.int64)
+    share, cause = np.empty(elements), np.empty(elements, np.int64)
+    share[:], cause[:], most = 1.0, -1, 0
+    for line in range(len(net.build)):
+        if net.build[line] >= 0:
+            share[line], cause[line] = x[net.build[line]], -2
+    for a in asset:
+        most += net.first_upgrade[a + 1] - net.first_upgrade[a]
+    first, saving = np.empty(len(asset) + 1, np.int64), np.empty(most, np.int64)
+    first[0] = 0
     for j, a in enumerate(asset):
         first[j + 1], met = first[j], 0.0
+        if number[j] >= chance[a]:
+            continue
         for u in net.upgrades[net.first_upgrade[a] : net.first_upgrade[a + 1]]:
             if number[j] >= chance[net.upgrade_state[u]]:
                 saving[first[j + 1]] = u
@@ -140,14 +164,16 @@ def _storm(net: FlowNetwork, x: Floats, chance: Floats, asset: Ints, number: Flo
         element = net.asset_element[a]
         if cause[element] == -1 or met < share[element]:
             share[element], cause[element] = met, j
-    return _Storm(asset, first, saving, share, cause)
+    return _Storm(first, saving, share, cause)
 
 
-@kernel
+@inner_kernel
 def _state(net: FlowNetwork, storm: _Storm, x: Floats, least: float) -> tuple[Bools, Floats]:
     """The buses that work and the lines' capacities, if each share above `least` is bought."""
     lines = len(net.build)
-    works = (storm.cause == -1) | (storm.share > least)
+    works = np.empty(len(storm.cause), np.bool_)
+    for element in range(len(works)):
+        works[element] = storm.cause[element] == -1 or storm.share[element] > least
     up, capacity = works[lines:], np.zeros(lines)
     for line in range(lines):
         if works[line] and up[net.from_bus[line]] and up[net.to_bus[line]]:
@@ -164,31 +190,39 @@ def set_prices(net: FlowNetwork, up: Bools, capacity: Floats, price: Floats, flo
     The buses that a shortage can still reach have no supply to spare. Their least valued load sets
     their price and is given up, and the price rises for those that are short even then.
     """
-    wanted = net.worth > 0
-    balance = net.generation_mw * up - net.demand_mw * wanted
+    buses = len(up)
+    wanted, balance, short = np.empty(buses, np.bool_), np.empty(buses), np.empty(buses, np.int64)
+    for b in range(buses):
+        wanted[b], price[b], short[b] = net.worth[b] > 0, 0.0, b
+        balance[b] = net.generation_mw[b] * up[b] - net.demand_mw[b] * wanted[b]
     for line in range(len(flow)):
         flow[line] = min(max(flow[line], -capacity[line]), capacity[line])
         balance[net.from_bus[line]] -= flow[line]
         balance[net.to_bus[line]] += flow[line]
-    price[:], short = 0.0, np.arange(len(up))
+    priced = False
     while True:
         short = _augment(net, capacity, flow, balance, short)
-        loads = short[wanted[short]]
-        if not len(loads):
-            return bool(price.any())
-        price[short] = least = net.worth[loads].min()
-        for bus in loads[net.worth[loads] == least]:
-            balance[bus] += net.demand_mw[bus]
-            wanted[bus] = False
+        least = np.inf
+        for bus in short:
+            if wanted[bus]:
+                least = min(least, net.worth[bus])
+        if least == np.inf:
+            return priced
+        for bus in short:
+            price[bus], priced = least, True
+            if wanted[bus] and net.worth[bus] == least:
+                balance[bus] += net.demand_mw[bus]
+                wanted[bus] = False
 
 
-@kernel
+@inner_kernel
 def _augment(
     net: FlowNetwork, capacity: Floats, flow: Floats, balance: Floats, among: Ints
 ) -> Ints:
     """Meet these buses' deficits along augmenting paths. Returns all that unmet ones reach."""
     came, queue = np.empty(len(balance), np.int64), np.empty(len(balance), np.int64)
-    seen, stuck, search = np.zeros(len(balance), np.int64), np.zeros(len(balance), np.bool_), 0
+    seen, stuck = np.empty(len(balance), np.int64), np.empty(len(balance), np.bool_)
+    seen[:], stuck[:], search = 0, False, 0
     for load in among:
         while balance[load] < -_TINY_MW and not stuck[load]:
             search += 1
@@ -204,7 +238,8 @@ def _augment(
                             seen[there], came[there], queue[size] = search, line, there
                             size += 1
             if at == size:
-                stuck[queue[:size]] = True
+                for k in range(size):
+                    stuck[queue[k]] = True
                 break
             push = min(-balance[load], balance[queue[at]])
             for sending in (False, True):
@@ -219,32 +254,40 @@ def _augment(
                         push = min(push, capacity[line] - sign * flow[line])
             balance[queue[at]] -= push
             balance[load] += push
-    return np.flatnonzero(stuck)
+    size = 0
+    for bus in range(len(stuck)):
+        if stuck[bus]:
+            queue[size] = bus
+            size += 1
+    return queue[:size]
 
 
-@kernel
-def _regions(net: FlowNetwork, capacity: Floats, price: Floats, region: Ints, bus: Ints) -> Ints:
+@inner_kernel
+def _regions(
+    net: FlowNetwork, capacity: Floats, price: Floats, region: Ints, bus: Ints, ends: Ints
+) -> int:
     """Number the groups of priced buses that working lines join.
 
-    Group k is `bus[ends[k]:ends[k + 1]]`, and `ends` is returned.
+    Group k is `bus[ends[k]:ends[k + 1]]`, and their count is returned.
     """
-    region[:], ends, size, at = -1, [0], 0, 0
-    for root in np.flatnonzero(price):
-        if region[root] < 0:
-            region[root], bus[size] = len(ends), root
+    region[:], ends[0], groups, size, at = -1, 0, 0, 0, 0
+    for root in range(len(price)):
+        if price[root] > 0 and region[root] < 0:
+            region[root], bus[size] = groups, root
             size += 1
             while at < size:
                 for link in range(net.first[bus[at]], net.first[bus[at] + 1]):
                     there = net.neighbor[link]
                     if region[there] < 0 and price[there] > 0 and capacity[net.line[link]] > 0:
-                        region[there], bus[size] = len(ends), there
+                        region[there], bus[size] = groups, there
                         size += 1
                 at += 1
-            ends.append(size)
-    return np.array(ends)
+            groups += 1
+            ends[groups] = size
+    return groups
 
 
-@kernel
+@inner_kernel
 def _region_cut(
     net: FlowNetwork,
     storm: _Storm,
@@ -256,7 +299,8 @@ def _region_cut(
     listed: Ints,
 ) -> tuple[float, int]:
     """The cut's constant, and how many upgrades it has `listed` with their `gains`."""
-    lines, constant, count = len(net.build), 0.0, 0
+    lines, constant = len(net.build), 0.0
+    count = int(np.int64(0))  # A literal 0 would have `_credit` and `_add` compiled a second time.
     for bus in members:
         constant += net.demand_mw[bus] * min(price[bus], net.worth[bus])
         if storm.cause[lines + bus] == -1:
@@ -296,7 +340,7 @@ def _region_cut(
     return constant, count
 
 
-@kernel
+@inner_kernel
 def _credit(
     net: FlowNetwork,
     storm: _Storm,
@@ -315,7 +359,7 @@ def _credit(
     return count
 
 
-@kernel
+@inner_kernel
 def _add(upgrade: int, worth: float, gains: Floats, listed: Ints, count: int) -> int:
     if worth > 0:
         if gains[upgrade] == 0:

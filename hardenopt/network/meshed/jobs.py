@@ -21,14 +21,16 @@ def owners(jobs: Jobs) -> Ints:
 def equal_jobs(jobs: Jobs) -> tuple[Ints, Ints]:
     """The first of each set of equal jobs, and for each job the first that it equals."""
     capacity = np.where(jobs.line < 0, 0.0, jobs.capacity)
-    same = _first_equal(jobs.start, jobs.failed, jobs.line, capacity)
+    same, table = np.empty(len(jobs), np.int64), np.full(2 * len(jobs) + 1, -1)
+    _first_equal(jobs.start, jobs.failed, jobs.line, capacity, table, same)
     return np.flatnonzero(same == np.arange(len(same))), same
 
 
 @kernel
-def _first_equal(start: Ints, failed: Ints, line: Ints, capacity: Floats) -> Ints:
+def _first_equal(
+    start: Ints, failed: Ints, line: Ints, capacity: Floats, table: Ints, same: Ints
+) -> None:
     """A hash table with open addressing, which is never more than half full."""
-    same, table = np.empty(len(line), np.int64), np.full(2 * len(line) + 1, -1)
     for job in range(len(line)):
         own, slot = failed[start[job] : start[job + 1]], line[job] + 1
         for element in own:
@@ -37,26 +39,28 @@ def _first_equal(start: Ints, failed: Ints, line: Ints, capacity: Floats) -> Int
         while table[slot] >= 0:
             other = table[slot]
             alike = line[other] == line[job] and capacity[other] == capacity[job]
-            if alike and np.array_equal(failed[start[other] : start[other + 1]], own):
+            alike &= start[other + 1] - start[other] == len(own)
+            for k in range(len(own) if alike else 0):
+                alike &= failed[start[other] + k] == own[k]
+            if alike:
                 break
             slot = (slot + 1) % len(table)
         if table[slot] < 0:
             table[slot] = job
         same[job] = table[slot]
-    return same
 
 
 def pick(jobs: Jobs, rows: Ints, flip: Ints | None = None) -> Jobs:
     """Copies of these jobs, with the element `flip` (unless -1) in its other state."""
     flip = np.full(len(rows), -1) if flip is None else flip
-    start, failed = _copies(jobs.start, jobs.failed, rows, flip)
-    return Jobs(start, failed, jobs.line[rows], jobs.capacity[rows])
+    most = (jobs.start[rows + 1] - jobs.start[rows]).sum() + len(rows)
+    start, failed = np.zeros(len(rows) + 1, np.int64), np.empty(most, np.int64)
+    _copies(jobs.start, jobs.failed, rows, flip, start, failed)
+    return Jobs(start, failed[: start[-1]], jobs.line[rows], jobs.capacity[rows])
 
 
 @kernel
-def _copies(start: Ints, failed: Ints, rows: Ints, flip: Ints) -> tuple[Ints, Ints]:
-    new_start = np.zeros(len(rows) + 1, dtype=np.int64)
-    new = np.empty((start[rows + 1] - start[rows]).sum() + len(rows), dtype=np.int64)
+def _copies(start: Ints, failed: Ints, rows: Ints, flip: Ints, new_start: Ints, new: Ints) -> None:
     count = 0
     for j in range(len(rows)):
         stood = flip[j] >= 0
@@ -70,4 +74,3 @@ def _copies(start: Ints, failed: Ints, rows: Ints, flip: Ints) -> tuple[Ints, In
             new[count] = flip[j]
             count += 1
         new_start[j + 1] = count
-    return new_start, new[:count]

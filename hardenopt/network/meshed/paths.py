@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.errors import InputError, Problem
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 from hardenopt.network.meshed.grid import Grid
 
 # Lengths are whole multiples of this, so that 0.1 + 0.2 ties with 0.3 in whichever order it is met.
@@ -76,7 +76,7 @@ class _Search(NamedTuple):
     key: Ints
 
 
-@kernel
+@inner_kernel
 def _breadth_first(search: _Search, origin: int) -> int:
     """Returns the number of arcs used. Written without branches, which would be mispredicted."""
     start, _, head, _, distance, paths, used, queue, _ = search
@@ -97,7 +97,7 @@ def _breadth_first(search: _Search, origin: int) -> int:
     return int(np.int64(count))
 
 
-@kernel
+@inner_kernel
 def _dijkstra(search: _Search, origin: int, back: Indexes) -> int:
     """Returns the number of arcs used. `back` is each arc's opposite."""
     start, _, head, length, distance, paths, used, queue, key = search

@@ -157,7 +157,9 @@ def _without_and_with(
     start: Ints, failed: Ints, number: Floats, part: Ints, storm: Ints, asset: Ints, own: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """Each storm twice: without the failures in its asset's `part`, and then with that asset."""
-    most = 2 * (start[storm + 1] - start[storm]).sum() + len(storm)
+    most = len(storm)
+    for i in storm:
+        most += 2 * (start[i + 1] - start[i])
     new_start, assets = np.zeros(2 * len(storm) + 1, dtype=np.int64), np.empty(most, dtype=np.int64)
     numbers, count = np.empty(most), 0
     for i in range(len(storm)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardenopt.arrays import Floats, Ints
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 from hardenopt.study.zones import Zones, roll_up
 
 _TINY_MW = 1e-10
@@ -132,7 +132,7 @@ def shortfalls(
     return storm[:count], spells[0, :count], spells[1, :count], spells[2, :count]
 
 
-@kernel
+@inner_kernel
 def _next(times: Floats, now: float) -> float:
     soonest = np.inf
     for time in times:
@@ -140,7 +140,7 @@ def _next(times: Floats, now: float) -> float:
     return soonest
 
 
-@kernel
+@inner_kernel
 def _shed(
     trunk: Trunk, blocks: Blocks, waiting: Ints, back: Floats, now: float, flow: Floats
 ) -> float:
@@ -177,7 +177,7 @@ def _shed(
     return shed
 
 
-@kernel
+@inner_kernel
 def _search(trunk: Trunk, room: Floats, arc: Ints, order: Ints) -> int:
     """Breadth first over arcs with room: the `arc` into each node or -1. Counts the `order`."""
     arc[:] = -1
@@ -196,7 +196,7 @@ def _search(trunk: Trunk, room: Floats, arc: Ints, order: Ints) -> int:
     return count
 
 
-@kernel
+@inner_kernel
 def _all_fits(tail: Ints, room: Floats, arc: Ints, order: Ints, wanted: Floats) -> bool:
     """Whether the tree of `_search` alone can carry what the nodes want, as it mostly can."""
     for n in order[:0:-1]:
