@@ -44,7 +44,7 @@ SECTIONS = {
     "imports": "many_feeders",
     "large-log": "calibration scale",
     "cascades": "cascades",
-    "operator": "operator",
+    "operator": "dispatch",
     "feeder": "feeder",
 }
 # These print the rows of `measuring.print_ratio`, and leave the table's head to this file.

@@ -1,6 +1,6 @@
 """Operators on one core against one warm-started HiGHS program and pandapower, with equal results.
 
-    python -m benchmarks.operator
+    python -m benchmarks.dispatch
 
 Each storm fails a share of the lines at random, and at least two. No storm is repeated.
 """
