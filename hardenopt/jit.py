@@ -32,8 +32,7 @@ def kernel(function: F) -> F:
 
 def inline_kernel(function: F) -> F:
     """An inner kernel that is copied into its callers, for loops too short to pay for a call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(F, numba.njit(function, forceinline=True, **options))
+    return cast(F, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
 
 
 def inner_kernel(function: F) -> F:

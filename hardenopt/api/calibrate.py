@@ -10,8 +10,9 @@ import pandas as pd
 import tomli_w
 import tomlkit
 
+from hardenopt.api.copies import check_other_folder, from_files, hazard_and_ac_files
 from hardenopt.api.importing import check_folder, publish
-from hardenopt.api.study import Study, StudyLike, load, model_of, varied
+from hardenopt.api.study import Study, StudyLike, load, model_of
 from hardenopt.calibration import causes, copy, findings, fitting, holdout
 from hardenopt.calibration.fitting import Fit, History
 from hardenopt.calibration.log import Log, read_log
@@ -27,7 +28,6 @@ from hardenopt.network import review
 from hardenopt.report.calibration import calibration_files
 from hardenopt.results.calibration import Calibration
 from hardenopt.simulation.model import Model
-from hardenopt.study.ac_tables import ac_paths
 from hardenopt.study.overrides import overridden
 from hardenopt.study.settings import FILE
 from hardenopt.tables.text import read_text
@@ -104,8 +104,8 @@ def calibrate(
     past = None
     if history:
         past = np.where(history.record.watched, history.record.by_zone(territory), np.nan)
-    said = [*basis, *limits]
-    files = copy.copy_files(model.study, document, _read(model), territory, fit, past, said, labels)
+    said, read = [*basis, *limits], hazard_and_ac_files(model)
+    files = copy.copy_files(model.study, document, read, territory, fit, past, said, labels)
     span = None
     if fit.spans and territory.main:
         span = copy.fitted_model(territory.main, territory.main, fit.spans)
@@ -181,11 +181,9 @@ def _source(study: StudyLike, out: Path) -> tuple[Model, Any]:
         message = "calibration is not supported with economics.construction = 'new'"
         fix = "The records are of the network as it stands: calibrate that, and set it in the copy."
         raise InputError(Problem(message, fix, FILE))
-    if out.resolve() == model.study.folder:
-        fix = "Choose another folder: the study itself is never changed."
-        raise InputError(Problem("--out is the study's own folder", fix, str(out)))
-    if loaded is study and varied(loaded, {}).input_hash != model.input_hash:
-        raise InputError(Problem("the study's files have changed", "Load it again."))
+    check_other_folder(model, out)
+    if loaded is study:
+        from_files(loaded)
     path = Path(loaded._path)
     path = path if path.is_file() else next(path.glob("[Ss][Tt][Uu][Dd][Yy].[Tt][Oo][Mm][Ll]"))
     if not loaded._overrides:
@@ -205,11 +203,6 @@ def _no_spans(territory: Territory) -> Problem:
     )
     message = "the study has no spans, which take the faults from trees and wind"
     return Problem(message, fix, territory.study.assets.file)
-
-
-def _read(model: Model) -> list[Path]:
-    hazards = (path for events in model.hazards.values() for path in events.files)
-    return [*hazards, *(path for path in ac_paths(model.study) if path.is_file())]
 
 
 def _zones(territory: Territory, fit: Fit, past: np.ndarray | None) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def import_network(
     for repeatable in ("add", "layer", "source"):
         if isinstance(options.get(repeatable), str | Path):
             options[repeatable] = [options[repeatable]]
-    if place is not None and not _is_place(place):
+    if place is not None and not is_place(place):
         fix = "Give the latitude, then the longitude, such as (27.6, -80.5)."
         refuse([Problem(f"place = {place!r} is not a place", fix)])
     tables: dict[str, Any] = {"coords": coords and Path(coords), "poles": poles and Path(poles)}
@@ -46,7 +46,7 @@ def import_network(
     return load(Path(out))
 
 
-def _is_place(place: Any) -> bool:
+def is_place(place: Any) -> bool:
     try:
         lat, lon = place
         return bool(abs(lat) <= 90 and abs(lon) <= 180)

@@ -13,7 +13,7 @@ from hardenopt.api.rank import with_extras
 from hardenopt.api.results import Assessment, Solution
 from hardenopt.api.study import upgrade_ids
 from hardenopt.api.views import view_table
-from hardenopt.arrays import Floats, Texts
+from hardenopt.arrays import Floats
 from hardenopt.decisions.objectives import Objective
 from hardenopt.decisions.review import unaffordable
 from hardenopt.decisions.rules import study_rules
@@ -28,6 +28,7 @@ from hardenopt.simulation.simulator import Stream
 from hardenopt.study import schema
 from hardenopt.study.projects import project_ids
 from hardenopt.study.recurring import yearly_cost
+from hardenopt.study.scope import works
 from hardenopt.study.spans import read_as_numbers
 
 _SURE = 8
@@ -167,11 +168,6 @@ def _with_years(plan: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
     return plan.sort_values("year", kind="stable").reset_index(drop=True)
 
 
-def work_of(model: Model) -> Texts:
-    upgrades = model.study.upgrades
-    return np.where(upgrades.given("work"), upgrades.texts("work"), upgrades.texts("action"))
-
-
 def _assets(evaluator: Evaluator, plan: Plan) -> pd.DataFrame:
     """Every asset with its place, its RAW, and its failures a year before and after."""
     model, study = evaluator.model, evaluator.model.study
@@ -209,7 +205,7 @@ def _plan_table(model: Model, plan: Plan, removed: Floats, assets: pd.DataFrame)
     what = {
         "upgrade": rows.texts("id"),
         "action": rows.texts("action"),
-        "work": work_of(model)[plan],
+        "work": works(study)[plan],
         "target": rows.texts("target"),
         "cost": rows.numbers("cost"),
         "cost_basis": rows.texts("cost_basis"),

@@ -17,7 +17,7 @@ from hardenopt.api.planning import (
     other_objective,
 )
 from hardenopt.api.results import Solution, Sweep
-from hardenopt.api.solution import solution, work_of
+from hardenopt.api.solution import solution
 from hardenopt.api.study import StudyLike, model_of
 from hardenopt.api.uncertainty import with_ranges
 from hardenopt.arrays import Floats
@@ -37,6 +37,7 @@ from hardenopt.simulation.sampling import REPORT
 from hardenopt.simulation.simulator import Stream
 from hardenopt.study import settings
 from hardenopt.study.ranges import spaced
+from hardenopt.study.scope import works
 from hardenopt.tables.write import check_writable
 
 _PLANS_AT_ONCE = 24
@@ -225,7 +226,7 @@ def _held(search: Search, found: Sequence[Decision]) -> pd.DataFrame:
     returns = values / np.maximum(last.choices.unit_cost[rows], 1e-9)
     table = {
         "upgrade": last.choices.ids[rows],
-        "work": work_of(model)[rows],
+        "work": works(model.study)[rows],
         "cost": cost[rows],
         "from_budget": np.array([point.choices.budget for point in found])[first],
     }

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from hardenopt.api.copies import check_other_folder, from_files, hazard_and_ac_files
 from hardenopt.api.importing import check_folder, publish
-from hardenopt.api.study import Study, StudyLike, load, model_of, varied
+from hardenopt.api.study import Study, StudyLike, load, model_of
 from hardenopt.errors import InputError, Problem, refuse
 from hardenopt.hazard.table import EventTable
 from hardenopt.importers.proposal import Request, copy_with_rows, proposed_rows, unsupported
 from hardenopt.network.responses import choose_measure
-from hardenopt.study.ac_tables import ac_paths
 from hardenopt.study.goals import money
 from hardenopt.study.overrides import as_toml
 
@@ -78,8 +78,7 @@ def _files_of(study: StudyLike) -> str | Path:
     if study._overrides:
         message = "proposing ties is not supported for a study loaded with overrides"
         raise InputError(Problem(message, "Load it without them, and give them to the copy."))
-    if varied(study, {}).input_hash != model_of(study).input_hash:
-        raise InputError(Problem("the study's files have changed", "Load it again."))
+    from_files(study)
     return study._path
 
 
@@ -95,16 +94,13 @@ def write_proposal(
     source = model.study
     for amount in written:
         source.basis.check(amount, "the cost")
-    if out.resolve() == source.folder:
-        fix = "Choose another folder: the study itself is never changed."
-        raise InputError(Problem("--out is the study's own folder", fix, str(out)))
+    check_other_folder(model, out)
     check_folder(out, overwrite)
     refuse(unsupported(source, request))
     yearly = model.probability[: len(source.assets)] @ model.rate
     rows = proposed_rows(source, yearly, choose_measure(source).name, request)
     ties, upgrades = rows["lines"], rows["upgrades"]
-    read = [*model.fragilities.files, *(p for e in model.hazards.values() for p in e.files)]
-    read += [path for path in ac_paths(source) if path.is_file()]
+    read = [*model.fragilities.files, *hazard_and_ac_files(model)]
     events = {
         number: EventTable.model_validate(entry).table(source.settings, source.folder)
         for number, entry in enumerate(source.settings.hazard)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hardenopt.api.context import Context, merged, prepare, start_run
+from hardenopt.api.copies import from_files
 from hardenopt.api.planning import (
     budget_of,
     make_search,
@@ -14,7 +15,7 @@ from hardenopt.api.planning import (
     other_objective,
 )
 from hardenopt.api.results import WhatIf
-from hardenopt.api.study import PlanLike, Study, StudyLike, model_of, plan_of, upgrade_ids, varied
+from hardenopt.api.study import PlanLike, StudyLike, plan_of, upgrade_ids, varied
 from hardenopt.decisions.choices import Choices
 from hardenopt.errors import InfeasibleError, InputError, Problem
 from hardenopt.optimize.decision import Finalist
@@ -50,10 +51,8 @@ def what_if(
     # A faulty value is refused before any search. The models are too large to keep them all.
     for value in listed:
         one_budget_only(varied(study, {key: value}), "a what-if")
-    model = varied(study, {})
+    model = from_files(study)
     one_budget_only(model, "a what-if")
-    if isinstance(study, Study) and model.input_hash != model_of(study).input_hash:
-        raise InputError(Problem("the study's files have changed", "Load it again."))
     kept = None if plan is None else plan_of(model, plan)
     if kept is not None and budget is None:
         budget = model.spent(kept)

@@ -68,7 +68,7 @@ def limits(
     gusts = [storm.wind_ms for storm in totals.storms] if totals else []
     if history:
         record = history.record
-        years = (record.dates[-1] - record.dates[0] + 1) / 365.25
+        years = record.length_years
         if years < FEWEST_YEARS - 0.25 or len(record.zone) < FEWEST_OUTAGES:
             yield (
                 f"The record is too short to rely on: it needs {FEWEST_YEARS} years and "
@@ -122,7 +122,7 @@ def _share_brought(
 ) -> float:
     """The hazards' faults a year over those of the record's days, less its strongest."""
     record = history.record
-    years = max((record.dates[-1] - record.dates[0] + 1) / 365.25, 1)
+    years = max(record.length_years, 1)
     logged = (np.sort(record.wind_ms)[:-1] ** power).sum() / years
     return float(_yearly(territory, winds, power)[1].sum() / max(logged, 1e-300))
 

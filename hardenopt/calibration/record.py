@@ -58,6 +58,10 @@ class Record:
         """Of each day."""
         return self.dates.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
 
+    @property
+    def length_years(self) -> float:
+        return float((self.dates[-1] - self.dates[0] + 1) / 365.25)
+
     def by_zone(self, territory: Territory) -> Floats:
         """The number of outages."""
         return sums(self.zone, np.ones(len(self.zone)), len(territory))

@@ -347,11 +347,13 @@ def why(
 
 
 def _place(text: str | None) -> tuple[float, float] | None:
+    from hardenopt.api.importing import is_place
+
     if text is None:
         return None
     try:
         lat, lon = map(float, text.split(","))
-        if abs(lat) <= 90 and abs(lon) <= 180:
+        if is_place((lat, lon)):
             return lat, lon
     except ValueError:
         pass

@@ -148,9 +148,6 @@ def locate(
     no lengths, to `extent_km` across) and centered on `place`. With no coordinates the layout is
     made up, fanning out from the first bus.
     """
-    if place is not None and not (abs(place[0]) <= 90 and abs(place[1]) <= 180):
-        message = f"--place {place[0]:g},{place[1]:g} is not on Earth"
-        raise InputError(Problem(message, "Give latitude, then longitude, such as 27.6,-80.4."))
     lengths = np.full(len(ends[0]), np.nan) if length_km is None else length_km
     coordinates = coordinates or Coordinates({})
     xy = without_placeholders(match(coordinates, buses))

@@ -96,29 +96,18 @@ class Ensemble:
 
     def stacked(self, members: Sequence[Member]) -> Model:
         """The scenarios of `measured` for one member after another, each at its full rate."""
-        model, count = self.measured, len(members)
         parts = [self._chances(*hazard, members) for hazard in self.given.hazards.items()]
         probability = np.concatenate(parts, axis=2)
-        if model is not self.given:
+        if self.measured is not self.given:
             probability = self._later.carried(probability, self._shift(members))
-        return replace(
-            model,
-            hazard=np.tile(model.hazard, count),
-            event=np.tile(model.event, count),
-            rate=np.tile(model.rate, count),
-            probability=np.ascontiguousarray(probability).reshape(len(probability), -1),
-        )
+        probability = np.ascontiguousarray(probability).reshape(len(probability), -1)
+        return _repeated(self.measured, len(members), probability)
 
     def mixed(self, members: Sequence[Member]) -> Model:
         """One model whose risks are the means over these members."""
         model, count = self.measured, len(members)
-        mixed = replace(
-            model,
-            hazard=np.tile(model.hazard, count),
-            event=np.tile(model.event, count),
-            rate=np.tile(model.rate, count) / count,
-            probability=np.hstack([part.probability for part in self.batches(members)]),
-        )
+        probability = np.hstack([part.probability for part in self.batches(members)])
+        mixed = _repeated(replace(model, rate=model.rate / count), count, probability)
         if (money := model.money) is None:
             return mixed
         study, more = model.study, self.more_repairs(mixed).mean(axis=1)
@@ -249,6 +238,13 @@ class Ensemble:
         np.divide(upgraded, as_is, out=upgraded, where=helps)
         np.power(upgraded, power[kind][:, :, None], out=upgraded, where=helps)
         np.multiply(upgraded, as_is, out=upgraded, where=helps)
+
+
+def _repeated(model: Model, count: int, probability: Floats) -> Model:
+    """Its scenarios `count` times over, with these probabilities."""
+    hazard, event = np.tile(model.hazard, count), np.tile(model.event, count)
+    rate = np.tile(model.rate, count)
+    return replace(model, hazard=hazard, event=event, rate=rate, probability=probability)
 
 
 def _vary_poles(chance: Floats, own: Fragilities, factor: Floats) -> None:

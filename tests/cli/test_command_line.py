@@ -206,3 +206,9 @@ def test_kernels_run_where_no_cache_can_be_written():
     # numba finds no place to cache a function whose source is no file, as in a read-only install.
     done = python("from hardenopt.jit import kernel\nprint(kernel(lambda x: x + 1)(1))")
     assert done.stdout == "2\n", done.stderr
+
+
+@pytest.mark.parametrize("place", ["-120,40", "40,200", "40", "nan,0", "north"])
+def test_what_is_no_place_exits_2(tmp_path, capsys, place):
+    status, _, error = run(capsys, "import", "Master.dss", "--out", tmp_path, f"--place={place}")
+    assert (status, f"--place {place} is not a place" in error) == (2, True)
