@@ -52,8 +52,10 @@ def show(result: object, console: Console) -> None:
 def show_study(summary: dict[str, Any], console: Console) -> None:
     counts = (f"{summary[k]:,} {k}" for k in ("buses", "lines", "assets", "upgrades", "events"))
     say(console, f"Response {summary['response']}: {', '.join(counts)}.")
-    units = {"customers": "customers", "demand_kw": "kW of demand", "length_km": "km of line"}
+    units = {"demand_kw": "kW of demand", "length_km": "km of line"}
     known = [f"{words.short(summary[key])} {unit}" for key, unit in units.items() if summary[key]]
+    if summary["customers"]:
+        known.insert(0, words.count(max(round(summary["customers"]), 1), "customer"))
     if known:
         say(console, f"{', '.join(known)}.")
     if summary["assumptions"]:

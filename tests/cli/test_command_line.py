@@ -212,3 +212,13 @@ def test_kernels_run_where_no_cache_can_be_written():
 def test_what_is_no_place_exits_2(tmp_path, capsys, place):
     status, _, error = run(capsys, "import", "Master.dss", "--out", tmp_path, f"--place={place}")
     assert (status, f"--place {place} is not a place" in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("count", "said"), [(9, "9 customers"), (1, "1 customer."), (41.6, "42 c")]
+)
+def test_the_summary_counts_whole_customers(tmp_path, capsys, count, said):
+    case = random_feeder(1)
+    for bus in case.buses:
+        bus["customers"] = count * (bus is case.buses[-1])
+    assert f"\n{said}" in run(capsys, "check", case.write(tmp_path))[1]
