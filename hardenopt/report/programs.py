@@ -38,12 +38,13 @@ def has_projects(point: SolutionData) -> bool:
 
 
 def by_program(point: SolutionData) -> pd.DataFrame:
-    """Columns program, projects, those of `MONEY` and placeholder, the largest cost first."""
+    """Columns program, projects, singles, those of `MONEY` and placeholder, the dearest first."""
     study = point._study
     table = spending(study, np.isin(study.upgrades.texts("id"), point.upgrades))
     groups = table.groupby("program")
     totals = groups[MONEY].sum().assign(placeholder=groups["placeholder"].any())
-    totals.insert(0, "projects", groups.size())
+    totals.insert(0, "projects", groups["is_project"].sum())
+    totals.insert(1, "singles", groups.size() - totals["projects"])
     return totals.sort_values("total_cost", ascending=False, kind="stable").reset_index()
 
 
@@ -69,7 +70,8 @@ def summed(rows: pd.DataFrame, filing: Filing) -> dict[str, Any]:
     ratio = benefit / sums["total_cost"] if sums["total_cost"] else math.nan
     years = " to ".join(map(str, dict.fromkeys((rows["year"].min(), rows["year"].max()))))
     return sums | {
-        "projects": len(rows),
+        "projects": (projects := int(rows["is_project"].sum())),
+        "singles": len(rows) - projects,
         "year": years,
         "benefit_cost_ratio": ratio,
         "placeholder": bool(rows["placeholder"].any()),
@@ -102,6 +104,11 @@ def scope(row: Any) -> list[str]:
     if row["length_km"] > 0:
         said.append(f"{row['length_km']:,.{2 if row['length_km'] < 10 else 1}f} km")
     return said
+
+
+def singles(count: int) -> str:
+    """What follows a count of projects."""
+    return f" + {words.count(count, 'single upgrade')}" if count else ""
 
 
 def whole(value: float) -> str:

@@ -164,7 +164,8 @@ def show_solution(result: SolutionData, console: Console) -> None:
 def _programs(result: SolutionData) -> Iterator[tuple[str, ...]]:
     for row in programs.by_program(result).itertuples():
         costs = (words.money(x, result) for x in (row.cost, row.capital_cost, row.yearly_expense))
-        yield row.program + " (placeholder cost)" * row.placeholder, f"{row.projects:,}", *costs
+        bought = f"{row.projects:,}{programs.singles(row.singles)}"
+        yield row.program + " (placeholder cost)" * row.placeholder, bought, *costs
 
 
 @show.register

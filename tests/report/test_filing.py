@@ -10,6 +10,7 @@ import pytest
 import hardenopt
 from hardenopt.report import words
 from tests.reports import embedded, filed_feeder, section
+from tests.studies import run
 
 FLAG = re.compile(r"(?<![\w-])--[a-z]|hardenopt (?!\d)[a-z]")
 FINANCE = {"debt_share": 0.4, "debt_rate": 0.05, "equity_return": 0.1, "income_tax": 0.2}
@@ -168,3 +169,13 @@ def test_weights_and_missing_prices_leave_the_outages_as_they_are(filed, tmp_pat
     assert table["outages_avoided"].sum() == pytest.approx(filed[0].saving.mean)
     assert table["benefit_cost_ratio"].isna().all()
     assert "There are no benefit/cost ratios" in section(tmp_path / "out", "projects")
+
+
+def test_single_upgrades_are_not_counted_as_projects(tmp_path, capsys):
+    case, out = filed_feeder(), tmp_path / "out"
+    del case.upgrades[-1]["project"]
+    case.projects = [row for row in case.projects if row["id"] != "trim-south"]
+    shown = run(capsys, "solve", case.write(tmp_path), "--samples", 200, "--out", out)[1]
+    assert re.search(r"trim +1 \+ 1 single upgrade", shown)
+    for name in ("summary", "projects"):
+        assert re.search(r" 1 +\+ 1 single upgrade", section(out, name))
