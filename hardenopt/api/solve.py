@@ -11,16 +11,19 @@ from hardenopt.api.results import Solution
 from hardenopt.api.solution import solution
 from hardenopt.api.study import StudyLike, model_of
 from hardenopt.api.uncertainty import with_ranges
-from hardenopt.errors import InputError, Problem, suggest
+from hardenopt.decisions.choices import Choices
+from hardenopt.decisions.objectives import Objective
+from hardenopt.errors import InfeasibleError, InputError, Problem, suggest
 from hardenopt.optimize.formulation.solver import check_solver
 from hardenopt.optimize.formulation.writing import model_text
-from hardenopt.optimize.ruled import study_choices
+from hardenopt.optimize.ruled import decisions_for, study_choices
 from hardenopt.optimize.search.base import Search
 from hardenopt.optimize.search.two_stage import DECOMPOSITION, EXTENSIVE, ProgramSearch
 from hardenopt.optimize.searches import Options
 from hardenopt.optimize.target import cheapest_plan
 from hardenopt.results.plans import Target
 from hardenopt.runtime import HIGHS, Progress
+from hardenopt.simulation.model import Plan
 from hardenopt.study.goals import money
 from hardenopt.study.settings import FILE
 from hardenopt.tables.write import check_writable, write_files
@@ -86,28 +89,45 @@ def solve(
         search, met, warnings = make_search(context, choices, options), None, []
         if method != "auto":
             search = ProgramSearch(search, method, samples)
-        if target is None:
-            decision = search.decide(choices)
-        else:
-            risk = _target_risk(search, target)
-            decision, least_cost = cheapest_plan(search, choices, risk)
-            met = Target(risk, least_cost)
+        goal = None if target is None else _target_risk(search, target)
+        try:
+            if goal is None:
+                decision = search.decide(choices)
+            else:
+                decision, least_cost = cheapest_plan(search, choices, goal)
+                met = Target(goal, least_cost)
+        except InfeasibleError as error:
+            if write_model is not None:
+                objective = search.objective.relative_to(search.references(choices, ()))
+                asked = decisions_for(objective, choices)
+                said = _write(write_model, objective, asked, None, samples, goal)
+                error.args = (f"{error} {said}",)
+            raise
         objective = search.objective_of(decision)
         if write_model is not None:
-            run.report("Writing the model")
-            goal = None if met is None else met.risk
-            asked = decision.choices if met is None else choices
-            text, said = model_text(
-                objective, asked, decision.plan, samples, write_model.suffix.lower(), goal
-            )
-            write_files(write_model.parent, {write_model.name: text})
-            warnings.append(said)
+            asked = decision.choices if goal is None else choices
+            warnings.append(_write(write_model, objective, asked, decision.plan, samples, goal))
         context = sized(context, [context.model.nothing, objective.purchases(decision.plan)], share)
         result = replace(
             solution(context, search, decision, warnings=warnings, alone=True), target=met
         )
         (result,) = with_ranges(context, [result], choices)
     return with_shortfall(result, share, result.baseline, result.risk)
+
+
+def _write(
+    path: Path,
+    objective: Objective,
+    choices: Choices,
+    plan: Plan | None,
+    samples: int | None,
+    target: float | None,
+) -> str:
+    """Write the model file, and say what it holds."""
+    objective.evaluator.run.report("Writing the model")
+    text, said = model_text(objective, choices, plan, samples, path.suffix.lower(), target)
+    write_files(path.parent, {path.name: text})
+    return said
 
 
 def _check_method(method: str, **default_only: object) -> None:

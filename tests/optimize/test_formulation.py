@@ -322,6 +322,23 @@ def test_a_cascades_model_file_is_linearized_and_says_so(tmp_path):
     assert len(texts) == 3
 
 
+@pytest.mark.parametrize("meshed", [False, True])
+@pytest.mark.parametrize("limit", ["target", "tail"])
+def test_the_model_file_is_written_where_no_plan_is_found(tmp_path, meshed, limit):
+    case, path = small_grid() if meshed else random_feeder(1), tmp_path / "model.lp"
+    tail = {"tail": {"return_period": 50, "limit": 1e-3}} if limit == "tail" else {}
+    folder = case.write(tmp_path, decision=tail)
+    options = {"budget": 2 if meshed else 900, "samples": 200}
+    options |= ({} if tail else {"target": "99%"})
+    with pytest.raises(hardenopt.InfeasibleError, match="The model file") as raised:
+        hardenopt.solve(folder, write_model=path, **options)
+    assert ("linearized at the cheapest plan" in str(raised.value)) == meshed
+    solver = highspy.Highs()
+    solver.readModel(str(path))
+    solver.run()
+    assert solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+
+
 def test_the_default_gives_the_program_a_finalist(tmp_path, searched):
     for case, budget in ((tied_feeder(1), 5000), (small_grid(0, "connectivity"), 10)):
         folder = case.write(tmp_path)

@@ -28,19 +28,24 @@ from hardenopt.simulation.tail import risks_and_tails
 def model_text(
     objective: Objective,
     choices: Choices,
-    plan: Plan,
+    plan: Plan | None,
     samples: int | None,
     suffix: str,
     target: float | None = None,
 ) -> tuple[str, str]:
-    """The file, and a sentence on what it holds. With a `target`, it minimizes the cost."""
+    """The file, and a sentence on what it holds. With a `target`, it minimizes the cost.
+
+    `plan` is None where the search found none.
+    """
     import pyomo.environ  # noqa: F401  It registers the writers.
 
     if reason := without_block(objective):
-        stage = _linearized(objective, choices, plan)
+        which, at = ("the cheapest", choices.cheapest) if plan is None else ("this", plan)
+        assert at is not None
+        stage = _linearized(objective, choices, at)
         said = (
             f"There is no linear program for {reason}. The model file has the budgets and rules, "
-            "and the objective linearized at this plan, which holds only near it."
+            f"and the objective linearized at {which} plan, which holds only near it."
         )
     else:
         samples = program_samples(objective, samples, reduce=True)
