@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardenopt.arrays import Bools, Floats, Ints
-from hardenopt.jit import kernel
+from hardenopt.jit import inner_kernel, kernel
 
 _NONE = 1e-13
 
@@ -67,7 +67,8 @@ def hanging_and_arcs(edges: Ints, source: Bools) -> tuple[Ints, Ints, Ints, Ints
     arcs = np.argsort(tail, kind="stable")
     first = np.searchsorted(tail[arcs], np.arange(2 * count + 1))
     order = np.array(hanging[::-1], dtype=np.int64)
-    return np.flatnonzero(above < 0), order, above, first, arcs, head
+    core = np.flatnonzero(above < 0)
+    return core[np.argsort(~source[core], kind="stable")], order, above, first, arcs, head
 
 
 @kernel
@@ -82,162 +83,149 @@ def optimality_cut(
     number: Floats,
 ) -> tuple[float, Floats, Floats]:
     """The constant and gains of a cut below the weighted loss, tight at x, and each loss at x."""
-    nodes = len(net.load)
+    parent, switch, build, asset_node = net.parent, net.switch, net.build, net.asset_node
+    first, upgrades, state, nodes = net.first_upgrade, net.upgrades, net.upgrade_state, len(parent)
     constant, gains, loss = 0.0, np.zeros(len(x)), np.zeros(len(scenario))
     capacity, charged = np.empty(nodes), np.empty(nodes)
     cause, via = np.empty(nodes, dtype=np.int64), np.empty(nodes, dtype=np.int64)
-    for i in np.flatnonzero(weight):
+    for i in range(len(weight)):
+        if weight[i] == 0:
+            continue
         s = scenario[i]
-        capacity[:], cause[:], via[:] = 2.0, -1, -1
         for z in range(nodes):
-            if net.build[z] >= 0:
-                capacity[z] = x[net.build[z]]
+            capacity[z], cause[z], via[z] = x[build[z]] if build[z] >= 0 else 2.0, -1, -1
         for j in range(start[i], start[i + 1]):
-            a = failed[j]
+            a, z = failed[j], asset_node[failed[j]]
+            if capacity[z] <= 0:
+                continue
             saved = as_is = 1.0 * (number[j] >= probability[a, s])
-            for u in net.upgrades[net.first_upgrade[a] : net.first_upgrade[a + 1]]:
-                saved += x[u] * ((number[j] >= probability[net.upgrade_state[u], s]) - as_is)
-            if saved < capacity[net.asset_node[a]]:
-                capacity[net.asset_node[a]], cause[net.asset_node[a]] = saved, j
-        _spread(net, x, capacity, via)
-        short = _separate(net, capacity, charged)
+            for k in range(first[a], first[a + 1]):
+                u = upgrades[k]
+                if x[u] != 0:
+                    saved += x[u] * ((number[j] >= probability[state[u], s]) - as_is)
+            if saved < capacity[z]:
+                capacity[z], cause[z] = saved, j
+        _spread(parent, switch, x, capacity, via)
+        loss[i] = short = _separate(net, capacity, charged)
         constant += weight[i] * short
-        loss[i] = short - (charged * capacity).sum()
         for node in range(nodes):
             z, worth = node, weight[i] * charged[node]
             if worth == 0:
                 continue
+            loss[i] -= charged[node] * capacity[node]
             while via[z] >= 0:
-                gains[net.switch[z if net.parent[z] == via[z] else via[z]]] += worth
+                gains[switch[z if parent[z] == via[z] else via[z]]] += worth
                 z = via[z]
             if cause[z] < 0:
-                gains[net.build[z]] += worth
+                gains[build[z]] += worth
                 continue
             a, own = failed[cause[z]], number[cause[z]]
             as_is = 1.0 * (own >= probability[a, s])
             constant -= worth * as_is
-            for u in net.upgrades[net.first_upgrade[a] : net.first_upgrade[a + 1]]:
-                gains[u] += worth * ((own >= probability[net.upgrade_state[u], s]) - as_is)
+            for k in range(first[a], first[a + 1]):
+                gains[upgrades[k]] += worth * ((own >= probability[state[upgrades[k]], s]) - as_is)
     return constant, gains, loss
 
 
-@kernel
-def _spread(net: Supply, x: Floats, capacity: Floats, via: Ints) -> None:
+@inner_kernel
+def _spread(parent: Ints, switch: Ints, x: Floats, capacity: Floats, via: Ints) -> None:
     """Damage crosses each switch that is not bought, up the tree and then down it."""
     for z in range(len(capacity) - 1, -1, -1):
-        above = net.parent[z]
-        if net.switch[z] >= 0 and capacity[z] + x[net.switch[z]] < capacity[above]:
-            capacity[above], via[above] = capacity[z] + x[net.switch[z]], z
+        if switch[z] >= 0 and capacity[z] + x[switch[z]] < capacity[parent[z]]:
+            capacity[parent[z]], via[parent[z]] = capacity[z] + x[switch[z]], z
     for z in range(len(capacity)):
-        above = net.parent[z]
-        if net.switch[z] >= 0 and capacity[above] + x[net.switch[z]] < capacity[z]:
-            capacity[z], via[z] = capacity[above] + x[net.switch[z]], above
+        if switch[z] >= 0 and capacity[parent[z]] + x[switch[z]] < capacity[z]:
+            capacity[z], via[z] = capacity[parent[z]] + x[switch[z]], parent[z]
 
 
-@kernel
+@inner_kernel
 def _separate(net: Supply, capacity: Floats, charged: Floats) -> float:
     """The load that is not fully served. `charged` is how much of it each node separates."""
-    nodes = len(capacity)
-    served, owner = np.full(nodes, -1.0), np.arange(nodes)
-    queue = np.empty(2 * nodes, dtype=np.int64)
-    for z in net.core:
-        if net.source[z] and capacity[z] >= 1 and served[z] < 0:
-            _flood(net, capacity, z, 1.0, served, owner, queue)
-    fed = served == 1
-    first, last = np.zeros(nodes, dtype=np.int64), np.zeros(nodes, dtype=np.int64)
-    members = [z for z in range(0)]  # noqa: C416 (numba infers the type from this)
-    flow, came = np.zeros(len(net.head)), np.full(2 * nodes, -2)
-    for z in net.core:
-        if served[z] < 0:
-            first[z] = len(members)
-            value = _least_cut(net, capacity, fed, z, flow, came, queue, members)
-            last[z] = len(members)
-            _flood(net, capacity, z, value, served, owner, queue)
+    above, load, nodes = net.above, net.load, len(capacity)
+    served, owner, short = np.empty(nodes), np.empty(nodes, dtype=np.int64), np.zeros(nodes)
+    cuts = _least_cuts(net, capacity, served, owner)
     for z in net.hanging:
-        served[z], owner[z] = served[net.above[z]], owner[net.above[z]]
+        served[z], owner[z] = served[above[z]], owner[above[z]]
         if capacity[z] < served[z]:
-            served[z], owner[z], first[z], last[z] = capacity[z], z, len(members), len(members) + 1
-            members.append(z)
-    short = np.zeros(nodes)
+            served[z], owner[z] = capacity[z], z
+    total = 0.0
     for z in range(nodes):
         if served[z] < 1:
-            short[owner[z]] += net.load[z]
-    charged[:] = 0.0
+            short[owner[z]] += load[z]
+            total += load[z]
     for z in range(nodes):
-        for k in range(first[z], last[z]):
-            charged[members[k]] += short[z]
-    return float(short.sum())
+        charged[z] = short[z] if above[z] >= 0 else 0.0
+    for z, member in cuts:
+        charged[member] += short[z]
+    return total
 
 
-@kernel
-def _flood(
-    net: Supply, capacity: Floats, z: int, value: float, served: Floats, owner: Ints, queue: Ints
-) -> None:
-    """Nodes joined to z by undamaged ones share its supply."""
-    served[z], queue[0], size, at = value, z, int(capacity[z] >= 1), 0
-    while at < size:
-        out = 2 * queue[at] + 1
-        at += 1
-        for arc in net.arcs[net.first_arc[out] : net.first_arc[out + 1]]:
-            other = net.head[arc] // 2
-            if served[other] < 0 and capacity[other] >= 1:
-                served[other], owner[other], queue[size] = value, z, other
-                size += 1
+@inner_kernel
+def _least_cuts(
+    net: Supply, capacity: Floats, served: Floats, owner: Ints
+) -> list[tuple[int, int]]:
+    """Fill in how far each core node is `served`, and the `owner` whose least cut it shares.
 
-
-@kernel
-def _least_cut(
-    net: Supply,
-    capacity: Floats,
-    fed: Bools,
-    z: int,
-    flow: Floats,
-    came: Ints,
-    queue: Ints,
-    members: list[int],
-) -> float:
-    """Edmonds-Karp from z toward the sources. Appends the cut, if its capacity is below 1."""
-    own_arcs, total = 2 * len(capacity), 0.0
-    used = [np.int64(0) for _ in range(0)]
-    while total < 1:
-        queue[0], came[2 * z], size, at, end = 2 * z, -1, 1, 0, -1
-        while at < size and end < 0:
-            here = queue[at]
-            at += 1
-            if fed[here // 2] or (here % 2 == 1 and net.source[here // 2]):
-                end = here
+    Returns (owner, member) for each member of those cuts. Edmonds-Karp runs from the node toward
+    the sources. It may end at any node that is served as much as this one can pass, since no less
+    a cut separates that. The cut is then also least for all that nodes of more capacity join to it.
+    """
+    source, first, arcs, head = net.source, net.first_arc, net.arcs, net.head
+    room, came = np.zeros(len(head)), np.full(2 * len(capacity), -2)
+    queue, cuts, used = np.empty(len(came), dtype=np.int64), [(0, 0)][:0], [0][:0]
+    for edge in range(len(head) // 2):
+        room[2 * edge] = capacity[edge] if edge < len(capacity) else 2.0
+    for z in range(len(served)):
+        served[z] = -1.0
+    for z in net.core:
+        if served[z] >= 0:
+            continue
+        most, flow, value = min(capacity[z], 1.0), 0.0, 1.0
+        while flow < 1:
+            queue[0], came[2 * z], size, at, end = 2 * z, -1, 1, 0, -1
+            while at < size:
+                here = queue[at]
+                at += 1
+                if served[here >> 1] >= most or (here & 1 and source[here >> 1]):
+                    end = here
+                    break
+                for k in range(first[here], first[here + 1]):
+                    if room[arcs[k]] > _NONE and came[head[arcs[k]]] == -2:
+                        came[head[arcs[k]]], queue[size] = arcs[k], head[arcs[k]]
+                        size += 1
+            if end < 0:
+                value = 0.0
+                for at in range(size):
+                    if queue[at] & 1 == 0 and came[queue[at] + 1] == -2:
+                        cuts.append((z, queue[at] >> 1))
+                        value += max(capacity[queue[at] >> 1], 0.0)
+            else:
+                more, here = 2.0, end
+                while came[here] >= 0:
+                    more, here = min(more, room[came[here]]), head[came[here] ^ 1]
+                flow, here = flow + more, end
+                while came[here] >= 0:
+                    room[came[here]] -= more
+                    room[came[here] ^ 1] += more
+                    used.append(came[here] >> 1)
+                    here = head[came[here] ^ 1]
+            for at in range(size):
+                came[queue[at]] = -2
+            if end < 0:
                 break
-            for arc in net.arcs[net.first_arc[here] : net.first_arc[here + 1]]:
-                there = net.head[arc]
-                if came[there] == -2 and _room(arc, own_arcs, capacity, flow) > _NONE:
-                    came[there], queue[size] = arc, there
+        while len(used):
+            edge = used.pop()
+            room[2 * edge] = capacity[edge] if edge < len(capacity) else 2.0
+            room[2 * edge + 1] = 0.0
+        value = min(value, 1.0)
+        served[z], owner[z], queue[0], at = value, z, z, 0
+        size = int(capacity[z] > value or capacity[z] >= 1)
+        while at < size:
+            out = 2 * queue[at] + 1
+            at += 1
+            for k in range(first[out], first[out + 1]):
+                other = head[arcs[k]] >> 1
+                if served[other] < 0 and (capacity[other] > value or capacity[other] >= 1):
+                    served[other], owner[other], queue[size] = value, z, other
                     size += 1
-        if end < 0:
-            for here in queue[:size]:
-                if here % 2 == 0 and came[here + 1] == -2:
-                    members.append(here // 2)
-        else:
-            more, here = 2.0, end
-            while came[here] >= 0:
-                more = min(more, _room(came[here], own_arcs, capacity, flow))
-                here = net.head[came[here] ^ 1]
-            total, here = total + more, end
-            while came[here] >= 0:
-                flow[came[here]] += more
-                flow[came[here] ^ 1] -= more
-                used.append(came[here])
-                here = net.head[came[here] ^ 1]
-        for here in queue[:size]:
-            came[here] = -2
-        if end < 0:
-            break
-    for arc in used:
-        flow[arc] = flow[arc ^ 1] = 0.0
-    return min(total, 1.0)
-
-
-@kernel
-def _room(arc: int, own_arcs: int, capacity: Floats, flow: Floats) -> float:
-    if arc % 2:
-        return float(-flow[arc])
-    return float((capacity[arc // 2] if arc < own_arcs else 2.0) - flow[arc])
+    return cuts
