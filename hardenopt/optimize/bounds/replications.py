@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.decisions.choices import Choices
@@ -106,7 +106,7 @@ def replicate(evaluator: Evaluator, recourse: Recourse, choices: Choices) -> Rep
 
 def _allowance(deviation: float, count: int) -> float:
     """What a one-sided 95% bound takes off the mean of `count` replications."""
-    return float(stats.t.ppf(0.95, count - 1) * deviation / np.sqrt(count))
+    return float(stdtrit(count - 1, 0.95) * deviation / np.sqrt(count))
 
 
 def _replications(pilot_risks: Floats, saving: float) -> int:
