@@ -59,7 +59,7 @@ def replicate(evaluator: Evaluator, recourse: Recourse, choices: Choices) -> Rep
     run, model, subproblem = evaluator.run, evaluator.model, recourse.subproblem
     # Leaving out the storms in which only an upgrade fails lowers a cut, which keeps it valid.
     highest = evaluator.sampler.max_failure_probability([model.states(model.nothing)])
-    soft_plan, samples = _soft_plans(choices), evaluator.samples
+    soft_plan, samples, must = _soft_plans(choices), evaluator.samples, choices.must
     steps = int(np.clip(choices.units.count(choices.free), _FEWEST_STEPS, _MOST_STEPS))
 
     def cut_at(x: Floats, stream: Stream) -> Cut:
@@ -88,7 +88,7 @@ def replicate(evaluator: Evaluator, recourse: Recourse, choices: Choices) -> Rep
     pilot = dual_averaging("pilot", np.where(choices.free, choices.cost, 0.0), 0.0, samples // 2)
     if run.stopped:
         return Replicated(pilot.cut.gains, pilot.share, None)
-    least = cut_at(1.0 * choices.must, Stream("pilot", max(samples // 40, 8))).at(choices.must)
+    least = cut_at(must.astype(np.float64), Stream("pilot", max(samples // 40, 8))).at(must)
     count = _replications(pilot.risks, least - lowest_risk(pilot.cut, choices))
     found = run.in_threads(
         lambda name: dual_averaging(name, pilot.cut.gains, _PILOT_WEIGHT, samples),
