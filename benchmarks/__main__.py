@@ -50,7 +50,7 @@ SECTIONS = {
 # These print the rows of `measuring.print_ratio`, and leave the table's head to this file.
 OF_RATIOS = {"cascades", "operator", "feeder"}
 # These compare with an earlier release, so they are printed and go on no page.
-PRINTED_ONLY = {}
+PRINTED_ONLY = {"release": "release"}
 
 
 def hardware():
