@@ -19,15 +19,20 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile on first use, cached on disk where some folder is writable."""
     try:
-        made = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+        made = numba.njit(function, cache=True, nogil=True, **_OPTIONS, **options)
     except RuntimeError:
-        made = numba.njit(function, nogil=True, **_OPTIONS)
+        made = numba.njit(function, nogil=True, **_OPTIONS, **options)
     if made is not function:  # It is under NUMBA_DISABLE_JIT.
         made.compile = seldom_collecting()(made.compile)
     return cast(F, made)
+
+
+def bare_kernel(function: F) -> F:
+    """One that makes no arrays, nor do its callees. It counts no references, so compiles sooner."""
+    return kernel(function, _nrt=False)
 
 
 def inline_kernel(function: F) -> F:

@@ -20,8 +20,8 @@ from hardenopt.network.meshed.grid import (
     checked_service,
     survivors,
 )
-from hardenopt.network.meshed.lanes import ALL, rows
-from hardenopt.network.meshed.ordering import analyze
+from hardenopt.network.meshed.lanes import ALL, LANES, rows
+from hardenopt.network.meshed.ordering import PANEL, analyze
 
 # Beyond this ratio of reactances, rounded angles could move a flow by a part of TRIP_MARGIN.
 _SAFE_RATIO = 1e5
@@ -53,18 +53,17 @@ class DcCascade:
             [grid.demand_mw, grid.generation_mw, grid.max_generation_mw, grid.value]
         )
         first_line, lines_at, _ = adjacency(grid)
+        self._front_size = int((pattern.front + np.diff(pattern.column)).max(initial=0))
         self.net = dc_kernel.Network(
-            position=pattern.position.astype(np.uint32),
-            column=pattern.column.astype(np.uint32),
-            row=pattern.row.astype(np.uint32),
-            entry=pattern.entry.astype(np.uint32),
-            target=pattern.target.astype(np.uint32),
+            **{name: field.astype(np.uint32) for name, field in pattern._asdict().items()},
             from_bus=pattern.position[grid.from_bus].astype(np.uint32),
             to_bus=pattern.position[grid.to_bus].astype(np.uint32),
             weight=weight,
             shift=grid.shift_rad.astype(float),
             shifters=np.flatnonzero(grid.shift_rad).astype(np.uint32),
             bus=bus,
+            consumers=np.flatnonzero(bus[:, 0] + bus[:, 3]).astype(np.uint32),
+            generators=np.flatnonzero(bus[:, 1] + bus[:, 2]).astype(np.uint32),
             first_line=first_line,
             lines_at=lines_at,
             mismatch_mw=np.inf if safe else allowed_mismatch_mw(grid),
@@ -125,7 +124,7 @@ class DcCascade:
         work = self.work()
         work.line_up[lines] = ALL
         work.bus_up[self.net.position[buses]] = ALL
-        if dc_kernel.solve(self.net, work):
+        if dc_kernel.solve(self.net, work, True):
             return None
         return work.flow[:, 0].copy(), float(work.lost[0, 0]), float(work.lost[1, 0])
 
@@ -133,7 +132,14 @@ class DcCascade:
         return solve_pivoted(self.grid, lines, buses)
 
     def work(self) -> dc_kernel.Work:
-        lines, buses = self.grid.lines, self.grid.buses
-        sizes = len(self.net.row) + 1, buses, 4 * buses, buses, lines, 2, 2
-        floats = np.split(rows(sum(sizes)), np.cumsum(sizes[:-1]))
-        return dc_kernel.Work(np.zeros(lines, np.uint32), np.zeros(buses, np.uint32), *floats)
+        lines, buses, entries = self.grid.lines, self.grid.buses, len(self.net.row)
+        sizes = self._front_size, PANEL, entries, *[buses] * 5, lines, 2
+        return dc_kernel.Work(
+            np.zeros(lines, np.uint32),
+            np.zeros(buses, np.uint32),
+            np.zeros(lines, np.uint32),
+            np.zeros(buses + lines + 1, np.uint32),
+            np.zeros(LANES, np.int64),
+            rows(buses, np.int32),
+            *np.split(rows(sum(sizes)), np.cumsum(sizes[:-1])),
+        )

@@ -2,14 +2,19 @@
 
 numba vectorizes a short loop only behind run-time overlap checks that cost more than the loop, so
 these map straight to LLVM's vector instructions, which it splits to fit any processor. Every
-operation is plain IEEE arithmetic lane by lane: no lane can affect another.
+operation is IEEE arithmetic lane by lane, so no lane can affect another. A product and a sum are
+rounded once where the processor can do so.
 
 Vectors take + - * / and abs(). A comparison (>, <=, ==, !=) gives a mask, an integer with one bit
-for each lane. numba's cache does not watch this file: after editing it, clear `__pycache__`.
+for each lane. Labels are a table of int32 with LANES columns: each names a row of some other
+table, in its own lane.
+
+numba's cache does not watch this file: after editing it, clear `__pycache__`.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,15 +23,17 @@ from numba import types
 from numba.core import cgutils
 from numba.core.datamodel import default_manager
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-from hardenopt.arrays import Floats
+from numpy.typing import DTypeLike, NDArray
 
 LANES = 16
 ALL = (1 << LANES) - 1
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _CACHE_LINE = 64
+_FUSE = ("contract",)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -37,10 +44,10 @@ _vector = _VectorType(f"float64x{LANES}")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def rows(count: int) -> Floats:
+def rows(count: int, kind: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros [count, LANES] that start on a cache line, for `load` and `store`."""
-    spare = np.zeros(count * LANES + _CACHE_LINE // 8)
-    skip = -spare.ctypes.data % _CACHE_LINE // 8
+    spare = np.zeros(count * LANES + _CACHE_LINE, kind)
+    skip = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
     return spare[skip : skip + count * LANES].reshape(count, LANES)
 
 
@@ -54,19 +61,49 @@ def _instruction(result: Any, *takes: Any) -> Callable[[Callable[..., Any]], Any
 
         typed = result(*takes), generate
         # numba reads the number of arguments from the typing function's own signature.
-        typers = (lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed)
+        typers = (
+            lambda _, a: typed,
+            lambda _, a, b: typed,
+            lambda _, a, b, c: typed,
+            lambda _, a, b, c, d: typed,
+        )
         return intrinsic(typers[len(takes) - 1])
 
     return define
 
 
-_ROWS = types.float64[:, ::1]
+_ROWS, _LABELS = types.float64[:, ::1], types.int32[:, ::1]
 _DATA = default_manager[_ROWS].get_field_position("data")
 
 
-def _address(builder: Any, array: Any, row: Any) -> Any:
-    data = builder.bitcast(builder.extract_value(array, _DATA), _VECTOR.as_pointer())
+def _address(builder: Any, array: Any, row: Any, kind: Any = _VECTOR) -> Any:
+    data = builder.bitcast(builder.extract_value(array, _DATA), kind.as_pointer())
     return builder.gep(data, [row])
+
+
+def _flags(builder: Any, mask: Any) -> Any:
+    return builder.bitcast(builder.trunc(mask, ir.IntType(LANES)), _FLAGS)
+
+
+def _mask(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
+
+
+def _labels(builder: Any, labels: Any, row: Any) -> Any:
+    return builder.load(_address(builder, labels, row, _INTS), align=4)
+
+
+def _element(builder: Any, array: Any, row: Any, lane: int, kind: Any) -> Any:
+    start = _address(builder, array, row, ir.ArrayType(kind.element, LANES))
+    return builder.gep(start, [ir.IntType(32)(0), ir.IntType(32)(lane)])
+
+
+def _labeled(
+    builder: Any, array: Any, labels: Any, row: Any, lane: int, kind: Any = _VECTOR
+) -> Any:
+    """The address of `array[labels[row, lane], lane]`."""
+    label = builder.load(_element(builder, labels, row, lane, _INTS))
+    return _element(builder, array, builder.zext(label, ir.IntType(64)), lane, kind)
 
 
 @_instruction(_vector, _ROWS, types.int64)
@@ -85,7 +122,9 @@ def store(builder: Any, array: Any, row: Any, value: Any) -> None:
 def add(builder: Any, array: Any, row: Any, value: Any) -> None:
     """add(array, row, vector) adds to the row in place."""
     address = _address(builder, array, row)
-    builder.store(builder.fadd(builder.load(address, align=8), value), address, align=8)
+    builder.store(
+        builder.fadd(builder.load(address, align=8), value, flags=_FUSE), address, align=8
+    )
 
 
 @_instruction(_vector, types.float64)
@@ -98,9 +137,46 @@ def spread(builder: Any, value: Any) -> Any:
 @_instruction(_vector, types.int64, _vector, _vector)
 def where(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """where(mask, a, b) is a in the lanes of the mask and b in the others."""
-    flags = builder.trunc(mask, ir.IntType(LANES))
-    flags = builder.bitcast(flags, ir.VectorType(ir.IntType(1), LANES))
-    return builder.select(flags, chosen, otherwise)
+    return builder.select(_flags(builder, mask), chosen, otherwise)
+
+
+@_instruction(_vector, _ROWS, _LABELS, types.int64)
+def gather(builder: Any, array: Any, labels: Any, row: Any) -> Any:
+    """gather(array, labels, row) is `array[labels[row, lane], lane]` in each lane."""
+    vector = _VECTOR(ir.Undefined)
+    for lane in range(LANES):
+        value = builder.load(_labeled(builder, array, labels, row, lane))
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+@_instruction(types.none, _ROWS, _LABELS, types.int64, types.float64)
+def scatter(builder: Any, array: Any, labels: Any, row: Any, value: Any) -> None:
+    """scatter(array, labels, row, number) adds the number to what `gather` reads."""
+    for lane in range(LANES):
+        address = _labeled(builder, array, labels, row, lane)
+        builder.store(builder.fadd(builder.load(address), value), address)
+
+
+@_instruction(types.none, _LABELS, types.int64, _vector)
+def store_labels(builder: Any, labels: Any, row: Any, value: Any) -> None:
+    """store_labels(labels, row, vector) takes a vector of whole numbers."""
+    builder.store(builder.fptosi(value, _INTS), _address(builder, labels, row, _INTS), align=4)
+
+
+@_instruction(types.none, _LABELS, types.int64)
+def follow(builder: Any, labels: Any, row: Any) -> None:
+    """follow(labels, row) replaces each label of the row by the one in the row that it names."""
+    for lane in range(LANES):
+        label = builder.load(_labeled(builder, labels, labels, row, lane, _INTS))
+        builder.store(label, _element(builder, labels, row, lane, _INTS))
+
+
+@_instruction(types.int64, _LABELS, types.int64, types.int64)
+def differ(builder: Any, labels: Any, a: Any, b: Any) -> Any:
+    """differ(labels, a, b) is the mask of the lanes in which these two rows differ."""
+    both = _labels(builder, labels, a), _labels(builder, labels, b)
+    return _mask(builder, builder.icmp_unsigned("!=", *both))
 
 
 @_instruction(types.int64, types.int64)
@@ -137,11 +213,7 @@ def _binary(function: Any, result: Any, emit: Callable[..., Any]) -> None:
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        flags = builder.bitcast(builder.fcmp_ordered(sign, a, b), ir.IntType(LANES))
-        return builder.zext(flags, ir.IntType(64))
-
-    return emit
+    return lambda builder, a, b: _mask(builder, builder.fcmp_ordered(sign, a, b))
 
 
 def _magnitude(_: Any, builder: Any, __: Any, values: Any) -> Any:
@@ -149,9 +221,9 @@ def _magnitude(_: Any, builder: Any, __: Any, values: Any) -> Any:
     return builder.bitcast(unsigned, _VECTOR)
 
 
-_binary(operator.add, _vector, ir.IRBuilder.fadd)
+_binary(operator.add, _vector, partial(ir.IRBuilder.fadd, flags=_FUSE))
 _binary(operator.sub, _vector, ir.IRBuilder.fsub)
-_binary(operator.mul, _vector, ir.IRBuilder.fmul)
+_binary(operator.mul, _vector, partial(ir.IRBuilder.fmul, flags=_FUSE))
 _binary(operator.truediv, _vector, ir.IRBuilder.fdiv)
 _binary(operator.gt, types.int64, _comparison(">"))
 _binary(operator.le, types.int64, _comparison("<="))

@@ -213,19 +213,16 @@ def _read_lane(
     net: Network, work: Work, costs: Costs, state: State, lane: int
 ) -> tuple[bool, bool]:
     """Whether an island is short of generation, and whether a generator is below its floor."""
-    bus, island = net.bus, work.island
+    bus = net.bus
     short = falls = False
     for k in range(len(bus)):
-        supplied, scale, rise = (
-            island[4 * k, lane],
-            island[4 * k + 1, lane],
-            island[4 * k + 2, lane],
-        )
+        at = work.island[k, lane], lane
+        supplied, scale, rise = work.supplied[at], work.scale[at], work.rise[at]
         output = bus[k, 1] * scale + (bus[k, 2] - bus[k, 1]) * rise
         state.output[k] = output * (work.bus_up[k] >> lane & 1)
         state.shed[k] = bus[k, 0] * (1 - supplied)
         state.settled[k], state.price[k] = state.output[k] + state.shed[k], 0.0
-        state.island[k] = int(island[4 * k + 3, lane]) if supplied > 0 else -1
+        state.island[k] = at[0] if supplied > 0 else -1
         short |= 0 < supplied < 1
         falls |= supplied > 0 and output < costs.floor_mw[k]
     for line in range(len(state.flow)):
