@@ -60,10 +60,13 @@ class ClosedForm:
     def expectations(self, state: Ints, probability: Floats | None = None) -> Expectations:
         if probability is None:
             probability = self.model.probability
-        parent = self.zones.parent
-        damaged, intact, work = recursions.zone_state(
-            len(parent), self.zone, state, probability, self.hours
+        zones = len(self.zones)
+        return self.of_zones(
+            *recursions.zone_state(zones, self.zone, state, probability, self.hours)
         )
+
+    def of_zones(self, damaged: Floats, intact: Floats, work: Floats) -> Expectations:
+        parent = self.zones.parent
         lost, within = recursions.cut_off(parent, self.total, damaged, intact)
         return Expectations(damaged, intact, work, lost, within, recursions.queued(parent, work))
 

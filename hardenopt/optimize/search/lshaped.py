@@ -10,6 +10,7 @@ from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.optimize.bounds.bound import checked_bound
 from hardenopt.optimize.bounds.exact_knapsack import exact_knapsack
 from hardenopt.optimize.bounds.supermodular import SupermodularCuts, between, lowest_risk
+from hardenopt.optimize.bounds.zone_branching import ZoneBranching, suits
 from hardenopt.optimize.formulation.first_stage import FirstStage
 from hardenopt.optimize.formulation.master import MasterProblem
 from hardenopt.optimize.search.knapsack import best_knapsack, reduced_cost_fixing
@@ -29,6 +30,7 @@ _MOST_FRACTIONS = 6000
 _FIRST_STEPS, _LATER_STEPS = 40, 150
 # Branching on more binaries than this seldom closes a gap, so one below this share is left open.
 _FEW_BINARIES, _SMALL_GAP = 100, 0.002
+_WIDE_GAP = 0.025
 ROUGH = 0.02
 """The tolerance of a search whose plan is only a start or a comparison."""
 INCUMBENT_BONUS = (0.0, 0.02, 0.05, 0.12, 0.3, 0.8)
@@ -122,7 +124,9 @@ class LShaped:
         if self.form.per_hour:
             self._tighten(cuts)
         if not (enumerate_small and self._enumerate()):
-            self._branch(cuts.source if choices.rows else self._narrow(cuts))
+            source = cuts.source if choices.rows else self._narrow(cuts)
+            self._branch_on_zones()
+            self._branch(source)
         self._drop_idle()
         self.bound = checked_bound(self.bound, self.risk, self.baseline)
 
@@ -239,6 +243,20 @@ class LShaped:
 
     def _priority(self, cut: Cut) -> Floats:
         return self.core.returns(cut.gains + self.form.added)
+
+    def _branch_on_zones(self) -> None:
+        if self._done or self._within(_WIDE_GAP) or not suits(self.form, self.core):
+            return
+
+        def improve(gains: Floats) -> float:
+            self.improve(self.choices.greedy(gains))
+            return self.risk
+
+        before = self.risk
+        branching = ZoneBranching(self.form, self.core, improve, self.run)
+        self.bound = max(self.bound, branching.bound(self.plan, self.bound))
+        if self.risk < before and not self.choices.rows:
+            self._polish()
 
     def _branch(self, source: SupermodularCuts) -> None:
         """The L-shaped loop: solve the master, and add the cut that is tightest at its plan."""
