@@ -10,9 +10,17 @@ The ideal is tabulated at *levels* of spending. Between two levels that are `joi
 the chord by at most a lift, which is found exactly and added to both ends. The chance of damage is
 concave in the exposure, so it stays above its own lifted chord. Between other levels lies no sum of
 the pieces' costs, and so no plan.
+
+Where the money buys few pieces, a fraction of one is worth much. A zone can then be tabulated in
+`whole` pieces, by dynamic programming on costs that are rounded down. Its levels are not joined:
+each has the value of all that costs less than the next.
 """
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,10 +31,14 @@ from hardenopt.decisions.knapsack import MultipleChoice
 from hardenopt.jit import kernel
 from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.network.radial.recursions import CERTAIN
+from hardenopt.simulation.model import Plan
 
 _GRID = np.linspace(0, 1, 65) ** 1.5
 # Sums of costs that are nearer than this share are treated as a range.
 _NEAR = 0.01
+# Rounding whole pieces to cells, and cells to levels, each lose about this share of the money.
+_STEP = 0.003
+_FEW, _CELLS_A_PIECE = 40, 0.5 / _STEP
 _ROUNDING = 1e-9
 
 
@@ -34,66 +46,144 @@ class Spending:
     """Zone z has the levels from `first[z]` up to `first[z + 1]`, of which the first costs nothing.
 
     Each level is a column of `ideal` and `lifted`. Their rows are the chance of damage in each
-    scenario, and then the hours of work in each. `left` is the money that no requirement takes.
+    scenario, and then any priced hours of work in each. `left` is the money for free upgrades.
     """
 
-    def __init__(self, form: ClosedForm, choices: Choices) -> None:
-        model, zones = form.model, len(form.zones)
-        self._form, self._free = form, np.flatnonzero(choices.free & ~model.on_line)
+    def __init__(self, form: ClosedForm, choices: Choices, *, whole: bool = False) -> None:
+        model, zones, scenarios = form.model, len(form.zones), len(form.model.rate)
+        self._outlay, self._free = choices.cost, np.flatnonzero(choices.free & ~model.on_line)
         self.left = (choices.budget - choices.spent(choices.must)) * (1 + _ROUNDING) + 1e-6
         asset = model.study.upgrade_target[self._free]
         self._zone = form.zone[asset]
 
-        chance = np.minimum(model.probability, CERTAIN)
-        before, after = chance[model.states(choices.must)], chance[model.upgrade_state[self._free]]
-        hours = form.hours[:, None]
-        now = np.hstack([-np.log1p(-before), hours * before])
-        self._falls = now[asset] - np.hstack([-np.log1p(-after), hours[asset] * after])
+        def burden(state: Ints, hours: Floats) -> Floats:
+            chance = np.minimum(model.probability[state], CERTAIN)
+            work = [hours[:, None] * chance] if form.per_hour else []
+            return np.hstack([-np.log1p(-chance), *work])
+
+        now = burden(model.states(choices.must), form.hours)
+        self._falls = now[asset] - burden(model.upgrade_state[self._free], form.hours[asset])
         most = np.zeros_like(now)
         np.maximum.at(most, asset, self._falls)
         now, most = _sums(form.zone, zones) @ now, _sums(form.zone, zones) @ most
 
         piece, zone, group = _pieces(choices, self._free, self._zone)
         cost, falls = (_sums(piece, len(zone)) @ x for x in (choices.cost[self._free], self._falls))
-        ends = np.searchsorted(zone, np.arange(zones + 1))
-        levels = [_levels(cost[a:b], group[a:b], self.left) for a, b in pairwise(ends.tolist())]
-        self.cost, self.joined = (np.concatenate(part) for part in zip(*levels, strict=True))
-        self.first = np.cumsum([0, *(len(own) for own, _ in levels)])
+        parts, ends = [], np.searchsorted(zone, np.arange(zones + 1)).tolist()
+        for limit, (start, end) in zip(most, pairwise(ends), strict=True):
+            pieces = _Pieces(cost[start:end], group[start:end], falls[start:end], limit, self.left)
+            parts.append(pieces.whole() if whole and pieces.are_few else pieces.fractional())
+        self.cost, self.joined, fall, lift = map(np.concatenate, zip(*parts, strict=True))
+        self.first = np.cumsum([0, *(len(part.cost) for part in parts)])
         self.zone = np.repeat(np.arange(zones), np.diff(self.first))
 
-        fall, lift = self._knapsacks(zone, group, cost, falls, most)
-        lift *= self.joined
-        lift[:, 1:] = np.maximum(lift[:, 1:], lift[:, :-1])
-        self.ideal = np.ascontiguousarray(np.maximum(now[self.zone].T - fall, 0.0))
-        self.lifted = self.ideal - lift
+        ideal = np.maximum(now[self.zone] - fall, 0.0)
+        self.ideal, self.lifted = ideal.T.copy(), (ideal - lift).T.copy()
         for table in (self.ideal, self.lifted):
-            table[: len(model.rate)] = -np.expm1(-table[: len(model.rate)])
+            table[:scenarios] = -np.expm1(-table[:scenarios])
 
-    def _knapsacks(
-        self, zone: Ints, group: Ints, cost: Floats, falls: Floats, most: Floats
-    ) -> tuple[Floats, Floats]:
-        """For each column of `falls`, its value at each level and its lift up to the next."""
-        value, lift = np.zeros((2, falls.shape[1], len(self.cost)))
-        knapsack, every = MultipleChoice(cost, group), np.ones(len(cost), dtype=bool)
-        reach = self.cost * (1 + _ROUNDING)
-        for row in range(len(value) if self._form.per_hour else len(value) // 2):
-            returns = knapsack.returns(fall := falls[:, row].copy(), every)
-            steps = np.lexsort((cost, group))
-            steps = steps[returns[steps] > 0]
-            follows = np.diff(group[steps], prepend=-1) == 0
-            extra, gain = (x[steps] - follows * np.roll(x[steps], 1) for x in (cost, fall))
-            order = np.lexsort((-returns[steps], zone[steps]))
-            ends = np.searchsorted(zone[steps][order], np.arange(len(self.first)))
-            limit = most[:, row].copy()
-            _fill(ends, extra[order], gain[order], limit, self.first, reach, value[row], lift[row])
-        return value, lift
+    def spent(self, plan: Plan) -> Floats:
+        """What the plan's free upgrades cost in each zone."""
+        return np.asarray(
+            _sums(self._zone, len(self.first) - 1) @ (self._outlay * plan)[self._free]
+        )
 
-    def gains(self, per_damage: Floats, intact: Floats, per_hour: Floats) -> Floats:
-        """Each upgrade's gain to first order, at a point with these slopes by [zone, scenario]."""
-        gains = np.zeros(len(self._form.model.nothing))
-        slopes = np.hstack([per_damage * intact, per_hour])
+    def gains(self, slopes: Floats) -> Floats:
+        """Each upgrade's gain to first order, at each zone's slopes in its exposure and work."""
+        gains = np.zeros(len(self._outlay))
         gains[self._free] = np.einsum("us,us->u", slopes[self._zone], self._falls)
         return gains
+
+
+class _Levels(NamedTuple):
+    cost: Floats
+    joined: Bools
+    fall: Floats
+    lift: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    """Those of one zone. No plan takes more than `limit` off the columns of `falls`."""
+
+    cost: Floats
+    group: Ints
+    falls: Floats
+    limit: Floats
+    left: float
+
+    @cached_property
+    def _groups(self) -> list[Ints]:
+        order = np.lexsort((self.cost, self.group))
+        return np.split(order, np.flatnonzero(np.diff(self.group[order])) + 1) if len(order) else []
+
+    @cached_property
+    def _top(self) -> float:
+        return min(self.left, sum(float(self.cost[own[-1]]) for own in self._groups))
+
+    @property
+    def _count(self) -> float:
+        """About how many pieces the money can buy here."""
+        return min(self._top / max(float(np.median(self.cost)), _ROUNDING), len(self._groups))
+
+    @property
+    def are_few(self) -> bool:
+        return self._top > 0 and self._count <= _FEW
+
+    def whole(self) -> _Levels:
+        cells = math.ceil(max(self._count, 1) * _CELLS_A_PIECE)
+        unit = self._top * (1 + _ROUNDING) / cells
+        best = np.zeros((cells + 1, len(self.limit)))
+        for own in self._groups:
+            before = best.copy()
+            for cost, fall in zip(self.cost[own], self.falls[own], strict=True):
+                if (shift := int(cost / unit)) <= cells:
+                    np.maximum(best[shift:], before[: cells + 1 - shift] + fall, out=best[shift:])
+        rises = np.flatnonzero((best[1:] > best[:-1]).any(axis=1)) + 1
+        rises = rises[np.unique(np.log(rises) // _STEP, return_index=True)[1]]
+        fall = np.minimum(best[np.append(rises - 1, cells)], self.limit)
+        return _Levels(unit * np.append(0, rises), np.zeros(len(fall), dtype=bool), fall, 0 * fall)
+
+    def fractional(self) -> _Levels:
+        money, joined = self._levels()
+        fall, lift = np.zeros((2, len(self.limit), len(money)))
+        if len(self.cost):
+            # Each column of the falls is a knapsack of its own, and all share one pass.
+            columns, count = self.falls.shape[::-1]
+            order = np.concatenate(self._groups)
+            cost, value = np.tile(self.cost[order], columns), self.falls[order].T.ravel()
+            group = (
+                self.group[order] + (self.group.max() + 1) * np.arange(columns)[:, None]
+            ).ravel()
+            returns = MultipleChoice(cost, group).returns(value, value > 0)
+            steps = np.flatnonzero(returns > 0)
+            extra, gain = (increments(x[steps], group[steps]) for x in (cost, value))
+            order = np.lexsort((-returns[steps], steps // count))
+            ends = np.searchsorted(steps // count, np.arange(columns + 1))
+            _fill(ends, extra[order], gain[order], self.limit, money * (1 + _ROUNDING), fall, lift)
+        lift *= joined
+        lift[:, 1:] = np.maximum(lift[:, 1:], lift[:, :-1])
+        return _Levels(money, joined, fall.T, lift.T)
+
+    def _levels(self) -> tuple[Floats, Bools]:
+        """The levels, and whether a plan may spend an amount between each and the next."""
+        low, high = np.zeros(1), np.zeros(1)
+        for own in self._groups:
+            options = np.append(0.0, self.cost[own])[:, None]
+            low, high = (low + options).ravel(), (high + options).ravel()
+            order = np.argsort(low)[: np.count_nonzero(low <= self.left)]
+            low, high = low[order], np.maximum.accumulate(high[order])
+            apart = low[1:] > high[:-1] * (1 + _NEAR)
+            low, high = low[np.append(True, apart)], high[np.append(apart, True)]
+        high = np.where(high <= low * (1 + _ROUNDING / 2), low, np.minimum(high, self.left))
+        points = np.unique(np.concatenate([low, high, high[-1] * _GRID]))
+        end = high[np.searchsorted(low, points, side="right") - 1]
+        return points[points <= end], (points < end)[points <= end]
+
+
+def increments(values: Floats, group: Ints) -> Floats:
+    """What each value adds to the one before it in its group. Groups lie together."""
+    return np.asarray(values - (np.diff(group, prepend=-1) == 0) * np.roll(values, 1))
 
 
 def _sums(into: Ints, count: int) -> sparse.csr_array:
@@ -111,49 +201,32 @@ def _pieces(choices: Choices, upgrades: Ints, zone: Ints) -> tuple[Ints, Ints, I
     return np.searchsorted(keys, key), zone[order[first]], choices.group[upgrades[order[first]]]
 
 
-def _levels(cost: Floats, group: Ints, left: float) -> tuple[Floats, Bools]:
-    """A zone's levels, and whether a plan may spend an amount between each and the next."""
-    low, high = np.zeros(1), np.zeros(1)
-    for number in np.unique(group):
-        options = np.append(0.0, cost[group == number])[:, None]
-        low, high = (low + options).ravel(), (high + options).ravel()
-        order = np.argsort(low)[: np.count_nonzero(low <= left)]
-        low, high = low[order], np.maximum.accumulate(high[order])
-        apart = low[1:] > high[:-1] * (1 + _NEAR)
-        low, high = low[np.append(True, apart)], high[np.append(apart, True)]
-    high = np.where(high <= low * (1 + _ROUNDING / 2), low, np.minimum(high, left))
-    points = np.unique(np.concatenate([low, high, high[-1] * _GRID]))
-    end = high[np.searchsorted(low, points, side="right") - 1]
-    return points[points <= end], (points < end)[points <= end]
-
-
 @kernel
 def _fill(
     ends: Ints,
     extra: Floats,
     gain: Floats,
     limit: Floats,
-    first: Ints,
     money: Floats,
     value: Floats,
     lift: Floats,
 ) -> None:
-    """Take each zone's steps in order, up to its `limit`, with the `money` of each of its levels."""
-    for z in range(len(limit)):
-        step, paid, got = ends[z], 0.0, 0.0
-        for level in range(first[z], first[z + 1]):
+    """Take each row's steps in order, up to its `limit`, with the `money` of each level."""
+    for row in range(len(limit)):
+        step, end, paid, got = ends[row], ends[row + 1], 0.0, 0.0
+        for level in range(len(money)):
             earlier, x, y = step, paid, got
-            while step < ends[z + 1] and paid + extra[step] <= money[level]:
+            while step < end and paid + extra[step] <= money[level]:
                 paid, got, step = paid + extra[step], got + gain[step], step + 1
-            part = gain[step] * (money[level] - paid) / extra[step] if step < ends[z + 1] else 0.0
-            value[level] = min(got + part, limit[z])
-            if level == first[z]:
+            part = gain[step] * (money[level] - paid) / extra[step] if step < end else 0.0
+            value[row, level] = min(got + part, limit[row])
+            if level == 0:
                 continue
-            start, base = money[level - 1], value[level - 1]
-            slope = (value[level] - base) / (money[level] - start)
+            start, base = money[level - 1], value[row, level - 1]
+            slope = (value[row, level] - base) / (money[level] - start)
             # The curve bends where a step ends, and where it meets the limit.
-            for passed in range(earlier, min(step + 1, ends[z + 1])):
-                share = min(max(limit[z] - y, 0.0) / gain[passed], 1.0)
+            for passed in range(earlier, min(step + 1, end)):
+                share = min(max(limit[row] - y, 0.0) / gain[passed], 1.0)
                 x, y = x + share * extra[passed], y + share * gain[passed]
                 if start < x < money[level]:
-                    lift[level - 1] = max(lift[level - 1], y - base - slope * (x - start))
+                    lift[row, level - 1] = max(lift[row, level - 1], y - base - slope * (x - start))

@@ -33,13 +33,12 @@ from hardenopt.decisions.knapsack import MultipleChoice
 from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
 from hardenopt.network.radial.closed_form import ClosedForm, Expectations
-from hardenopt.optimize.bounds.spending import Spending
+from hardenopt.optimize.bounds.spending import Spending, increments
 from hardenopt.runtime import Run
 from hardenopt.simulation.model import Plan
 
-CLOSE = 0.01
-"""Branching ends within this share of the saving."""
-
+# The share of the saving that may be left open: little at first, and more once that proves dear.
+_CLOSE, _CLOSE_ENOUGH = 0.002, 0.01
 # Effort is counted in array cells, as in the rest of the search.
 _MOST_CELLS = 3e6
 _EFFORT, _CELLS_A_ROUND = 2e9, 3e5
@@ -77,13 +76,13 @@ def suits(form: ClosedForm, choices: Choices) -> bool:
 
 
 class ZoneBranching:
-    """`improve` takes each upgrade's gain at a promising point, and returns the least risk known."""
+    """`improve` takes each upgrade's gain at a promising point, and returns the best risk yet."""
 
     def __init__(
-        self, form: ClosedForm, choices: Choices, improve: Callable[[Floats], float], run: Run
+        self, form: ClosedForm, table: Spending, improve: Callable[[Floats], float], run: Run
     ) -> None:
-        self._form, self._choices, self._improve, self._run = form, choices, improve, run
-        self._table, self._scenarios = Spending(form, choices), len(form.model.rate)
+        self._form, self._table, self._improve, self._run = form, table, improve, run
+        self._scenarios = len(form.model.rate)
         self._baseline = form.risk(form.model.nothing)
         self._ceiling = self._set_aside = np.inf
         self._effort = 0.0
@@ -91,10 +90,7 @@ class ZoneBranching:
     def bound(self, plan: Plan, known: float) -> float:
         """A risk that no plan gets below. It gives up where it cannot beat the `known` bound."""
         form, table = self._form, self._table
-        bought = plan & self._choices.free & ~form.model.on_line
-        zone = form.zone[form.model.study.upgrade_target[bought]]
-        spent = np.bincount(zone, self._choices.cost[bought], len(form.zones))
-        start = self._levels_within(spent * (1 + _MARGIN))
+        start = self._levels_within(table.spent(plan) * (1 + _MARGIN))
         self._ceiling = min(form.risk(plan), self._risk(self._at(start)))
 
         weights = np.full((2, len(form.zones), self._scenarios), 0.5)
@@ -111,7 +107,8 @@ class ZoneBranching:
     @property
     def _target(self) -> float:
         """No bound of this kind can pass the `_ceiling`, the least risk of an ideal so far."""
-        return self._ceiling - CLOSE * (self._baseline - self._ceiling)
+        share = _CLOSE if self._effort < _EFFORT / 30 else _CLOSE_ENOUGH
+        return self._ceiling - share * (self._baseline - self._ceiling)
 
     def _children(self, node: _Node) -> list[_Node]:
         """Bound the node, narrowing its ranges as it goes, and split it if that was not enough."""
@@ -164,8 +161,10 @@ class ZoneBranching:
         )
         below = waiting * (worst.queue - best.queue) * (worst.lost - best.lost)
         value = self._risk(worst) - float(below.sum(axis=0) @ hourly)
-        slopes = [per_damage, per_hour * hourly] if form.per_hour else [per_damage]
-        return value, np.hstack(slopes)
+        return value, self._as_rows(per_damage, per_hour * hourly)
+
+    def _as_rows(self, per_damage: Floats, per_hour: Floats) -> Floats:
+        return np.hstack([per_damage, per_hour]) if self._form.per_hour else per_damage
 
     def _relax(self, node: _Node, value: float, gains: Floats, left: float) -> _Relaxed:
         """Step 4, at the price where the zones' upper hulls use up the money."""
@@ -178,7 +177,7 @@ class ZoneBranching:
         added = (gains - gains[node.low][zone])[own]
         returns = MultipleChoice(cost[own], zone[own]).returns(added, added > 0)
         steps, returns = own[returns > 0], returns[returns > 0]
-        extra = cost[steps] - (np.diff(zone[steps], prepend=-1) == 0) * np.roll(cost[steps], 1)
+        extra = increments(cost[steps], zone[steps])
         order = np.argsort(-returns, kind="stable")
         paid = np.append(0.0, np.cumsum(extra[order]))
         taken = int(np.searchsorted(paid, left, side="right")) - 1
@@ -222,8 +221,8 @@ class ZoneBranching:
         start = gains[found.level[zone]]
         on_hull = start + found.share * (gains[found.toward] - start)
         if not divisible[zone] or on_hull - gains[at] < self._risk(point) - found.bound:
-            true = np.hstack(self._form.zone_slopes(point))[:, : slopes.shape[1]]
-            width = (table.ideal[:, low] - table.ideal[:, high]).T[:, : slopes.shape[1]]
+            true = self._as_rows(*self._form.zone_slopes(point))
+            width = (table.ideal[:, low] - table.ideal[:, high]).T
             error = (np.abs(true - slopes) * width).sum(axis=1)
             zone = int(np.where(divisible, error, -1).argmax())
             own = gains[low[zone] : high[zone] + 1]
@@ -237,11 +236,11 @@ class ZoneBranching:
         """Look for a plan near an ideal that is the best so far."""
         ideal = self._at(level)
         if (risk := self._risk(ideal)) < self._ceiling:
-            notable = self._ceiling - risk > CLOSE / 10 * (self._baseline - risk)
+            notable = self._ceiling - risk > _CLOSE / 2 * (self._baseline - risk)
             self._ceiling = risk
             if notable:
                 per_damage, per_hour = self._form.zone_slopes(ideal)
-                gains = self._table.gains(per_damage, ideal.intact, per_hour)
+                gains = self._table.gains(self._as_rows(per_damage * ideal.intact, per_hour))
                 self._ceiling = min(risk, self._improve(gains))
 
     def _levels_within(self, money: Floats) -> Ints:
@@ -259,7 +258,7 @@ class ZoneBranching:
 
     def _expectations(self, columns: Floats) -> Expectations:
         damaged, work = columns[: self._scenarios].T.copy(), columns[self._scenarios :].T.copy()
-        return self._form.of_zones(damaged, 1 - damaged, work)
+        return self._form.of_zones(damaged, 1 - damaged, work if work.size else 0 * damaged)
 
     def _risk(self, found: Expectations) -> float:
         return float(self._form.by_scenario(found).sum()) + self._form.constant

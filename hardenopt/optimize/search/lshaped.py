@@ -9,6 +9,7 @@ from hardenopt.decisions.choices import Choices
 from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.optimize.bounds.bound import checked_bound
 from hardenopt.optimize.bounds.exact_knapsack import exact_knapsack
+from hardenopt.optimize.bounds.spending import Spending
 from hardenopt.optimize.bounds.supermodular import SupermodularCuts, between, lowest_risk
 from hardenopt.optimize.bounds.zone_branching import ZoneBranching, suits
 from hardenopt.optimize.formulation.first_stage import FirstStage
@@ -30,7 +31,7 @@ _MOST_FRACTIONS = 6000
 _FIRST_STEPS, _LATER_STEPS = 40, 150
 # Branching on more binaries than this seldom closes a gap, so one below this share is left open.
 _FEW_BINARIES, _SMALL_GAP = 100, 0.002
-_WIDE_GAP = 0.025
+_WIDE_GAP, _FEW_BOUGHT = 0.025, 60
 ROUGH = 0.02
 """The tolerance of a search whose plan is only a start or a comparison."""
 INCUMBENT_BONUS = (0.0, 0.02, 0.05, 0.12, 0.3, 0.8)
@@ -245,18 +246,21 @@ class LShaped:
         return self.core.returns(cut.gains + self.form.added)
 
     def _branch_on_zones(self) -> None:
-        if self._done or self._within(_WIDE_GAP) or not suits(self.form, self.core):
-            return
+        """Where the gap is still wide: with fractions of upgrades, and then with whole ones."""
 
         def improve(gains: Floats) -> float:
             self.improve(self.choices.greedy(gains))
             return self.risk
 
-        before = self.risk
-        branching = ZoneBranching(self.form, self.core, improve, self.run)
-        self.bound = max(self.bound, branching.bound(self.plan, self.bound))
-        if self.risk < before and not self.choices.rows:
-            self._polish()
+        few = self.choices.units.count(self.plan & ~self.choices.must) <= _FEW_BOUGHT
+        for whole in (False, True)[: 1 + few] if suits(self.form, self.core) else ():
+            if self._done or self._within(_WIDE_GAP) or self.run.stopped:
+                return
+            before, table = self.risk, Spending(self.form, self.core, whole=whole)
+            branching = ZoneBranching(self.form, table, improve, self.run)
+            self.bound = max(self.bound, branching.bound(self.plan, self.bound))
+            if self.risk < before and not self.choices.rows:
+                self._polish()
 
     def _branch(self, source: SupermodularCuts) -> None:
         """The L-shaped loop: solve the master, and add the cut that is tightest at its plan."""
@@ -273,7 +277,7 @@ class LShaped:
         master = MasterProblem(stage := FirstStage(choices, self.run, free, fixed))
         stage.minimize([master.add_cut("risk", cut) for cut in self.cuts][-1])
         rounds = int(np.clip(1500 / max(count, 1), 3, 40))
-        tried = {self.plan.tobytes()}
+        tried, bounds, known = {self.plan.tobytes()}, [], self.bound
         for round_ in range(rounds):
             self.run.report("Proving the bound", round_ / rounds)
             answer = stage.solve(relaxed=count > _MOST_BINARIES, presolve="off")
@@ -283,6 +287,9 @@ class LShaped:
             self.improve(answer.plan)
             if self._done or answer.plan.tobytes() in tried:
                 return
+            bounds.append(answer.bound)
+            if round_ >= 2 and bounds[-1] + (bounds[-1] - bounds[-3]) * (rounds - round_) < known:
+                return  # Even at twice its pace, it would not reach the bound that it began with.
             tried.add(answer.plan.tobytes())
             self._add(source.cut(priority, answer.plan))
             master.add_cut("risk", self.cuts[-1])
