@@ -4,15 +4,17 @@ import gc
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from hardenopt.api.study import Study, load, summary_of
+from hardenopt.api.study import Study, load, model_of
 from hardenopt.errors import Problem, refuse
 from hardenopt.importers import reconcile
 from hardenopt.importers.draft import STUDY_FILES, draft_files, guard_existing
+from hardenopt.network.responses import build_model
 from hardenopt.tables.write import check_writable, csv_text, write_files
 
 
@@ -43,8 +45,9 @@ def import_network(
         refuse([Problem(f"place = {place!r} is not a place", fix)])
     tables: dict[str, Any] = {"coords": coords and Path(coords), "poles": poles and Path(poles)}
     paths = [Path(file) for file in named]
-    import_files(paths, Path(out), overwrite, place=place, seed=seed, **tables, **options)
-    return load(Path(out))
+    trial, _ = _imported(paths, Path(out), overwrite, place=place, seed=seed, **tables, **options)
+    # The tables need no second reading, but the model names the files in the study's folder.
+    return Study(build_model(replace(model_of(trial).study, folder=Path(out).resolve())))
 
 
 def _is_place(place: Any) -> bool:
@@ -67,7 +70,7 @@ def _seldom_collecting() -> Iterator[None]:
 
 
 @_seldom_collecting()
-def import_files(
+def _imported(
     files: Sequence[Path],
     folder: Path,
     overwrite: bool = False,
@@ -77,8 +80,8 @@ def import_files(
     wind_unit: str | None = None,
     station: str | None = None,
     **options: Any,
-) -> dict[str, Any]:
-    """Write the study and return its summary. `options` are those of `draft_from`."""
+) -> tuple[Study, dict[str, Any]]:
+    """The study as it was tried, and its summary. `options` are those of `draft_from`."""
     # `init` and `propose` share this module, and need none of the importers' libraries.
     from hardenopt.importers.pipeline import draft_from
     from hardenopt.importers.wind import SiteWind
@@ -88,8 +91,15 @@ def import_files(
     draft = site.put_in(draft_from(files, **options))
     account = pd.DataFrame(draft.reconciliation).drop(columns="label")
     written = draft_files(draft) | {reconcile.FILE: csv_text(account)}
-    summary = publish(written, folder, draft.warnings, overwrite)
-    return summary | {"reconciliation": draft.reconciliation}
+    trial, summary = _published(written, folder, draft.warnings, overwrite)
+    return trial, summary | {"reconciliation": draft.reconciliation}
+
+
+def import_files(
+    files: Sequence[Path], folder: Path, overwrite: bool = False, **options: Any
+) -> dict[str, Any]:
+    """Write the study and return its summary."""
+    return _imported(files, folder, overwrite, **options)[1]
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
@@ -102,6 +112,12 @@ def publish(
     files: Mapping[str, str | bytes], folder: Path, warnings: Sequence[str], overwrite: bool
 ) -> dict[str, Any]:
     """Write a study and return its summary. Only a study that loads may replace what is there."""
+    return _published(files, folder, warnings, overwrite)[1]
+
+
+def _published(
+    files: Mapping[str, str | bytes], folder: Path, warnings: Sequence[str], overwrite: bool
+) -> tuple[Study, dict[str, Any]]:
     if not overwrite:
         guard_existing(folder, files)
     refuse(
@@ -111,6 +127,7 @@ def publish(
     )
     with tempfile.TemporaryDirectory() as trial:
         write_files(Path(trial, folder.resolve().name), files)
-        summary = summary_of(Path(trial, folder.resolve().name))
+        study = load(Path(trial, folder.resolve().name))
+        summary = study.summary()
     write_files(folder, files)
-    return summary | {"warnings": list(dict.fromkeys([*warnings, *summary["warnings"]]))}
+    return study, summary | {"warnings": list(dict.fromkeys([*warnings, *summary["warnings"]]))}

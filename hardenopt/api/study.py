@@ -97,18 +97,9 @@ def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
 
     `overrides` replaces keys of study.toml, as in `{"restoration.crews": 3}`.
     """
-    return _load(path, overrides, hashed=True)
-
-
-def summary_of(folder: Path) -> dict[str, Any]:
-    """Check a study of which no result will be made, so that it needs no hash."""
-    return _load(folder, None, hashed=False).summary()
-
-
-def _load(path: str | Path, overrides: Mapping[str, Any] | None, hashed: bool) -> Study:
     study = read_study(path, overrides, KINDS, hazard_problems, model_problems)
     try:
-        model = build_model(study, hashed=hashed)
+        model = build_model(study)
         study_rules(study)
     except InputError as error:
         raise InputError(*with_others(error.problems, model_problems(study))) from None

@@ -45,21 +45,21 @@ class _Curves:
 
     def at(self, footprint: Floats, load_factor: float = 1.0) -> Floats:
         """Failure probability [event, pole]."""
-        curve, stress, spread = self.curve, self.stress, slice(None)
+        curve, stress = self.curve, self.stress
         if footprint.shape[1] == 1:
             spread, distinct = pd.factorize(stress + 1j * curve)
             curve, stress = distinct.imag.astype(np.int64), distinct.real
         start = (stress + np.log(load_factor) - _STRESS[0]) / _STRESS_STEP
         flat, offset = self.probit.ravel(), curve * len(_STRESS)
-        out = np.empty((len(footprint), len(self.curve)))
+        out = np.empty((len(footprint), len(curve)))
         for event, gust in enumerate(footprint):
             place = start + 2 / _STRESS_STEP * np.log(np.maximum(gust, 1e-9))
             place = np.clip(place, 0, len(_STRESS) - 2)
             cell = place.astype(np.int64)
             low = flat[offset + cell]
             probit = low + (place - cell) * (flat[offset + cell + 1] - low)
-            out[event] = np.where(gust > 0, ndtr(probit), 0.0)[spread]
-        return out
+            out[event] = np.where(gust > 0, ndtr(probit), 0.0)
+        return np.ascontiguousarray(out.T)[spread].T if footprint.shape[1] == 1 else out
 
 
 class AgingPole(Fragility):

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.errors import InputError, Problem, refuse
@@ -17,6 +16,7 @@ from hardenopt.fragility.base import Fragility, Loading, RepairColumn, lognormal
 from hardenopt.fragility.poles import PoleCurve, WoodPole
 from hardenopt.fragility.spans import Span
 from hardenopt.hazard.base import SHAKING, WIND, EventSet
+from hardenopt.runtime import batches
 from hardenopt.study import library, schema
 from hardenopt.study.settings import FILE
 from hardenopt.study.spans import read_as_numbers, span_column
@@ -29,6 +29,7 @@ _CURVE_COLUMNS = {
 }
 # What an upgrade does not take from the asset that it replaces.
 _RENEWED = ("fragility", "year_installed", "strength_factor")
+_ROWS_AT_ONCE = 4096
 
 
 class Aging(NamedTuple):
@@ -47,7 +48,7 @@ class Fragilities:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.upgrades: Ints = np.flatnonzero(study.upgrades.texts("action") == "strengthen")
+        self.upgrades: Ints = np.flatnonzero(study.upgrade_action == "strengthen")
         self._targets = study.upgrade_target[self.upgrades]
         self.asset: Ints = np.append(np.arange(len(study.assets)), self._targets)
         self._assets = study.assets
@@ -55,7 +56,7 @@ class Fragilities:
         self.models: dict[str, Fragility] = {}
         self.files: list[Path] = []
         for table in (study.assets, self._upgraded):
-            for name in sorted(set(table.texts("fragility")) - {"", *self.models}):
+            for name in sorted(set(table.coded("fragility")[1]) - {"", *self.models}):
                 self._read(name, table)
             scalable = np.zeros(len(table), dtype=bool)
             for model, rows in self._groups(table):
@@ -69,13 +70,15 @@ class Fragilities:
         message, fix = "only pole models use this", "Leave it blank, or use wind_factor."
         refuse(study.assets.problems(sheltered, "shelter_factor", message, fix))
 
-    def probabilities(self, events: EventSet, year: int | None = None) -> tuple[Floats, Floats]:
-        """[event, asset] as is, and [event, strengthen upgrade].
+    def probabilities(
+        self, events: EventSet, year: int | None = None, out: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """[event, asset] as is, and [event, strengthen upgrade]: the two parts of any `out`.
 
         An upgrade with no curve for this intensity leaves its asset's probability as it was.
         In a `year` after the study's, the assets have aged, and so have the upgrades.
         """
-        return self._evaluate(events, year, None)
+        return self._evaluate(events, year, None, out=out)
 
     def breakages(self, events: EventSet, year: int | None = None) -> tuple[Floats, Floats]:
         """The chance of needing repair, which may exceed `probabilities`, and is shaped as they."""
@@ -85,7 +88,7 @@ class Fragilities:
         """The same states, each replaced in kind in the study's year."""
         new = copy.copy(self)
         new._assets, new._upgraded = (
-            replace(table, frame=table.frame.assign(year_installed=self.study.settings.year))
+            table.assign(year_installed=self.study.settings.year)
             for table in (self._assets, self._upgraded)
         )
         return new
@@ -169,11 +172,16 @@ class Fragilities:
         self.files += files
 
     def _groups(self, table: Table) -> Iterator[tuple[Fragility, Bools]]:
-        codes, names = pd.factorize(table.texts("fragility"))
+        codes, names = table.coded("fragility")
         return ((self.models[name], codes == code) for code, name in enumerate(names) if name)
 
     def _evaluate(
-        self, events: EventSet, year: int | None, price: Floats | None, own_prices: bool = True
+        self,
+        events: EventSet,
+        year: int | None,
+        price: Floats | None,
+        own_prices: bool = True,
+        out: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         start = self.study.settings.year
         if year is not None and start is None:
@@ -186,20 +194,25 @@ class Fragilities:
         footprint, targets = events.footprint, self._targets
         factor = self._upgraded.numbers("failure_factor", 1)
         upgrade_price = None if price is None else price[targets]
+        if out is None:  # Each state's events lie together, as they do in a model.
+            out = np.empty((len(self.asset), len(footprint))).T
+        as_is, upgraded = np.split(out, [len(self._assets)], axis=1)
         if events.strengthened is not None:
             given = events.strengthened[:, targets]
             chance, faults = footprint[:, targets], span_column(self._upgraded, "fault_factor", 1)
             chance[:, faults != 1] = 1 - (1 - chance[:, faults != 1]) ** faults[faults != 1]
-            upgraded = np.where(np.isnan(given), chance * factor, given)
-            return _priced(footprint, price), _priced(upgraded, upgrade_price)
-        as_is = np.zeros((len(footprint), len(self._assets)))
+            as_is[:] = _priced(footprint, price)
+            upgraded[:] = _priced(np.where(np.isnan(given), chance * factor, given), upgrade_price)
+            return as_is, upgraded
+        as_is[:] = 0
         load = Loading(self._assets, events.intensity, footprint, year)
         self._fill(as_is, load, price, own_prices, self._powers(events)[: len(self._assets)])
-        upgraded = as_is[:, targets]
+        for part in batches(len(targets), _ROWS_AT_ONCE):
+            upgraded[:, part] = as_is[:, targets[part]]
         load = Loading(self._upgraded, events.intensity, _at(footprint, targets), year)
         powers = self._powers(events)[len(self._assets) :]
         self._fill(upgraded, load, upgrade_price, own_prices, powers)
-        upgraded *= factor
+        upgraded[:, factor != 1] *= factor[factor != 1]
         return as_is, upgraded
 
     def _powers(self, events: EventSet) -> Floats:
@@ -256,19 +269,21 @@ def _upgraded_assets(study: Study, upgrades: Ints) -> Table:
     `fault_factor` is the same span with fewer trees.
     """
     rows = study.upgrades.take(upgrades)
-    assets = study.assets.take(study.upgrade_target[upgrades])
-    frame = rows.frame.copy()
+    assets, target = study.assets, study.upgrade_target[upgrades]
+    frame = rows.frame.copy(deep=False)
     shared = (column for column in schema.SPAN_ASSETS if column in schema.SPAN_UPGRADES)
     typed = [column for column in shared if read_as_numbers(assets, column.name)]
     for column in (*schema.ATTRIBUTES, *typed):
         name = column.name
         if name in assets and name not in _RENEWED:
-            old = assets.frame[name].to_numpy()
+            old = assets.frame[name].to_numpy()[target]
             frame[name] = np.where(rows.given(name), frame[name], old) if name in rows else old
     faults = span_column(rows, "fault_factor")
     if not np.isnan(faults).all():
         kept = ~np.isnan(faults) & ~rows.given("fragility")
-        frame["fragility"] = np.where(kept, assets.texts("fragility"), rows.texts("fragility"))
+        models = rows.texts("fragility")
+        models[kept] = assets.texts("fragility")[target[kept]]
+        frame["fragility"] = models
         trees = span_column(replace(rows, frame=frame), "tree_factor", 1)
         frame["tree_factor"] = trees * span_column(rows, "fault_factor", 1)
     if study.settings.year is not None:

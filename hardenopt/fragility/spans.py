@@ -1,12 +1,14 @@
 """Spans: trees, debris and conductors, which take an overhead line out with its poles standing."""
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from hardenopt.arrays import Floats
 from hardenopt.errors import refuse
 from hardenopt.fragility.base import Loading, Structure
 from hardenopt.hazard.base import WIND
+from hardenopt.tables.table import Table
 
 
 class Span(Structure):
@@ -30,10 +32,22 @@ class Span(Structure):
 
     def faults(self, load: Loading) -> Floats:
         """The expected number of faults [event, row]."""
-        refuse(load.rows.missing("length_km", "a span's faults are in proportion to it"))
-        exposure = load.rows.numbers("length_km") * load.rows.numbers("tree_factor", 1)
-        gust = np.maximum(load.footprint, 0) / self.at_ms
-        return np.asarray(self.faults_per_km * gust**self.exponent * exposure)
+        return np.asarray(self._faults_per_km(load.footprint) * _wooded_km(load.rows))
+
+    def _faults_per_km(self, footprint: Floats) -> Floats:
+        return self.faults_per_km * (np.maximum(footprint, 0) / self.at_ms) ** self.exponent
 
     def probability(self, load: Loading) -> Floats | None:
-        return -np.expm1(-self.faults(load)) if load.intensity == WIND else None
+        if load.intensity != WIND:
+            return None
+        if load.footprint.shape[1] > 1:
+            return -np.expm1(-self.faults(load))
+        codes, km = pd.factorize(_wooded_km(load.rows))
+        return np.asarray(
+            (-np.expm1(-km[:, None] * self._faults_per_km(load.footprint).T))[codes].T
+        )
+
+
+def _wooded_km(spans: Table) -> Floats:
+    refuse(spans.missing("length_km", "a span's faults are in proportion to it"))
+    return spans.numbers("length_km") * spans.numbers("tree_factor", 1)

@@ -83,17 +83,17 @@ def combine(
     )
     found = []
     for k, (network, bus, line) in enumerate(zip(networks, buses, lines, strict=True)):
-        whole.buses.extend(replace(x, id=bus[x.id]) for x in network.buses)
+        whole.buses.extend(x._replace(id=bus[x.id]) for x in network.buses)
         whole.sources.extend(bus[source] for source in network.sources)
         for x in network.branches:
             own = [(k, x.from_bus), (k, x.to_bus)]
             ends = own if x.closed else [tied.get(end, end) for end in own]
             one, other = (buses[model][name] for model, name in ends)
-            whole.branches.append(replace(x, id=line[x.id], from_bus=one, to_bus=other))
+            whole.branches.append(x._replace(id=line[x.id], from_bus=one, to_bus=other))
             found += [line[x.id]] * (ends != own)
         whole.to_open.extend(line[name] for name in network.to_open)
-        whole.devices.extend(replace(x, branch=line[x.branch]) for x in network.devices)
-        whole.loads.extend(replace(x, bus=bus[x.bus]) for x in network.loads)
+        whole.devices.extend(x._replace(branch=line[x.branch]) for x in network.devices)
+        whole.loads.extend(x._replace(bus=bus[x.bus]) for x in network.loads)
         whole.poles.extend(
             replace(x, id=poles[k][x.id], branch=line.get(x.branch, "")) for x in network.poles
         )

@@ -48,7 +48,7 @@ def draft_network(
         network = replace(network, poles=read_inventory(inventory, year, notes))
     account = Account(network.totals(), notes)
     if chosen := set(network.to_open):
-        branches = [replace(b, closed=False) if b.id in chosen else b for b in network.branches]
+        branches = [b._replace(closed=False) if b.id in chosen else b for b in network.branches]
         notes.add("loops opened", ties=sum(b.amounts()["ties"] for b in branches if b.id in chosen))
         network = replace(network, branches=branches)
     primary, located = _mapped(primary_part(Supply(network), notes), place, notes)
@@ -119,7 +119,7 @@ def _mapped(primary: Network, place: geo.Place | None, notes: Notes) -> tuple[Ne
     ohms = np.array([branch.ohms for branch in used], dtype=float)
     located, km = lengths.settle(ids, ends, stated, ohms, primary.coordinates, place, notes)
     found = {
-        used[k].id: replace(used[k], length_km=round(float(km[k]), 3))
+        used[k].id: used[k]._replace(length_km=round(float(km[k]), 3))
         for k in np.flatnonzero(np.isnan(stated))
     }
     for branch in found.values():
@@ -133,7 +133,7 @@ def _exposed(lines: list[poles.Line], network: Network, notes: Notes) -> list[po
         if network.drawn:
             message = "every line is underground, so there is no pole to harden"
             raise InputError(Problem(message, "Give the overhead lines with --add.", network.file))
-        lines = [replace(line, overhead=line.length_km > 0) for line in lines]
+        lines = [line._replace(overhead=line.length_km > 0) for line in lines]
         unstated_km = notes.added.pop(("buried_km", "with no stated length"), 0.0)
         notes.leave_out("treated as overhead", buried_km=km - unstated_km)
         notes.add("buried line", overhead_km=km)

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +106,7 @@ def surveyed_assets(
     if bare and site.drawn:
         notes.warn(f"Long overhead lines with no pole ({size}) get none: {some(sorted(bare))}.")
     elif bare:
-        lines = [replace(line, overhead=line.id in bare) for line in site.lines]
+        lines = [line._replace(overhead=line.id in bare) for line in site.lines]
         placed, _ = poles.place_poles(site.buses, lines, year, seed)
         placed["id"] = [unique(f"placed-{name}", used) for name in placed["id"]]
         notes.made_up.append("some poles")

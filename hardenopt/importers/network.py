@@ -21,7 +21,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -35,8 +35,7 @@ HIGHEST_KV = 36.0
 Kind = Literal["line", "transformer", "link"]
 
 
-@dataclass(frozen=True, slots=True)
-class Bus:
+class Bus(NamedTuple):
     """`kv` is the nominal voltage between phases, or 0 if the files do not state it here.
 
     Buses that lines and links join share the highest voltage stated among them, so it is enough to
@@ -48,8 +47,7 @@ class Bus:
     kv: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
-class Branch:
+class Branch(NamedTuple):
     """Anything between two buses. A transformer of three windings is two branches from its first.
 
     kind        `line` has a length; `transformer` may change the voltage (regulators too); `link`
@@ -83,8 +81,7 @@ class Branch:
         return {"overhead_km" if self.overhead else "buried_km": km, "ties": tie}
 
 
-@dataclass(frozen=True, slots=True)
-class Device:
+class Device(NamedTuple):
     """A breaker, recloser, fuse or switch on a branch, which may have several.
 
     `terminal` is 1 at the branch's `from_bus` and 2 at its `to_bus`, whichever way power flows. It
@@ -97,8 +94,7 @@ class Device:
     terminal: int = 0
 
 
-@dataclass(frozen=True, slots=True)
-class Load:
+class Load(NamedTuple):
     """Demand at a bus of any voltage. Negative demand is left out and counted.
 
     `customers` is None if the files do not count them. Such a load is one customer, but those on

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -50,7 +49,7 @@ def switched_network(
         km = round(x.length_km, 3) if stated else math.nan
         ends = unique(labels["line"][x.Index], used), bus[x.from_bus], bus[x.to_bus]
         line = Branch(*ends, length_km=km, overhead=x.type != "cs", closed=bool(x.in_service))
-        found["l", x.Index] = [replace(line, ohms=x.x_ohm_per_km * x.length_km)]
+        found["l", x.Index] = [line._replace(ohms=x.x_ohm_per_km * x.length_km)]
     if (untyped := ~net.line["type"].isin(["cs", "ol"])).any():
         notes.assume(f"Taken as overhead, with no type: {count(untyped.sum(), 'line')}.")
     for x in net.trafo.itertuples():
@@ -84,7 +83,7 @@ def switched_network(
                 devices.append(Device(branch.id, kind or "switch", 1 + (branch.from_bus != at)))
                 opened |= set() if x.closed else {branch.id}
     branches = [
-        replace(b, closed=False) if b.id in opened or not {b.from_bus, b.to_bus} <= live else b
+        b._replace(closed=False) if b.id in opened or not {b.from_bus, b.to_bus} <= live else b
         for group in found.values()
         for b in group
     ]

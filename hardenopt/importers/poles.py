@@ -7,10 +7,8 @@ closed `lines` form a forest with one source in each tree. The typical pole is t
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -29,8 +27,7 @@ SECTION_KM = 1.609344
 MAX_POLES = 500_000
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     """A row of lines.csv. Only an `overhead` line gets poles."""
 
     id: str
@@ -45,7 +42,7 @@ class Line:
 
 
 def line_table(lines: Sequence[Line]) -> pd.DataFrame:
-    table = pd.DataFrame(map(vars, lines))
+    table = pd.DataFrame(lines)
     table["length_km"] = [round(line.length_km, 6) for line in lines]
     table["status"] = np.where(table["closed"], "closed", "open")
     return table[["id", "from_bus", "to_bus", "length_km", "device", "status", "phases"]]
@@ -98,7 +95,7 @@ def place_devices(
             elif models.get(line.id) not in protected and run_km[line.from_bus] >= SECTION_KM:
                 device = "switch"
         added[device] += 1
-        result.append(replace(line, device=device) if device and not line.device else line)
+        result.append(line._replace(device=device) if device and not line.device else line)
         if line.closed:
             feed[line.to_bus] = line
             before_km = 0 if result[-1].device else run_km[line.from_bus]
@@ -223,10 +220,18 @@ def pole_settings(
 def _outward(buses: pd.DataFrame, lines: Sequence[Line]) -> list[Line]:
     """Closed lines depth first, each turned to point away from its source; then the open ones."""
     lines = sorted(lines, key=lambda line: line.id)
-    graph = nx.Graph((x.from_bus, x.to_bus, {"line": x}) for x in lines if x.closed)
-    sources = sorted(bus for bus in buses["id"][buses["source"]] if bus in graph)
-    walk = (edge for source in sources for edge in nx.dfs_edges(graph, source))
-    ordered = [_leaving(graph[a][b]["line"], a) for a, b in walk]
+    at: dict[str, list[Line]] = defaultdict(list)
+    for line in reversed(lines):
+        for bus in (line.from_bus, line.to_bus) if line.closed else ():
+            at[bus].append(line)
+    ordered = []
+    for source in sorted(buses["id"][buses["source"]]):
+        waiting, seen = [_leaving(line, source) for line in at[source]], {source}
+        while waiting:
+            if (bus := (line := waiting.pop()).to_bus) not in seen:
+                seen.add(bus)
+                ordered.append(line)
+                waiting += [_leaving(other, bus) for other in at[bus] if other.id != line.id]
     if len(ordered) != sum(line.closed for line in lines):
         raise ValueError("the closed lines are not a forest with one source in each tree")
     return ordered + [line for line in lines if not line.closed]
@@ -235,4 +240,4 @@ def _outward(buses: pd.DataFrame, lines: Sequence[Line]) -> list[Line]:
 def _leaving(line: Line, bus: str) -> Line:
     if line.from_bus == bus:
         return line
-    return replace(line, from_bus=bus, to_bus=line.from_bus, route=line.route[::-1])
+    return line._replace(from_bus=bus, to_bus=line.from_bus, route=line.route[::-1])

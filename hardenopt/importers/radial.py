@@ -7,7 +7,7 @@ each device comes to stand at the source-side end of a line.
 import heapq
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import count as numbers
 
 import networkx as nx
@@ -180,7 +180,7 @@ def _open_loops(links: list[_Link], primary: Network, notes: Notes) -> list[_Lin
         if looped or (plain and joined["short"][one] == joined["short"][other]):
             if link.devices or (primary.drawn and line.length_km):
                 opened.append(link)
-                link.line = replace(line, closed=False)
+                link.line = line._replace(closed=False)
                 kept.append(link)
             elif line.length_km:
                 raise InputError(_loop_problem(line, looped[0], kept, primary))
@@ -259,11 +259,11 @@ class _Tracer:
         for link in self.links:
             if not link.line.closed:
                 one, other = (self._copy_for(end, link.phases) for end in _ends(link.line))
-                self._add(replace(link.line, from_bus=one, to_bus=other, device=link.device), link)
+                self._add(link.line._replace(from_bus=one, to_bus=other, device=link.device), link)
                 self.notes.leave_out("beside another", devices=max(len(link.devices) - 1, 0))
         for load in self.primary.loads:
             bus = self._copy_for(load.bus, _letters(load.phases), f"load {load.id}")
-            self.radial.loads.append(load if bus == load.bus else replace(load, bus=bus))
+            self.radial.loads.append(load if bus == load.bus else load._replace(bus=bus))
         self._describe()
 
     def _new_bus(self, name: str, beside: str) -> str:
@@ -295,7 +295,7 @@ class _Tracer:
             self._add(Line(name, before, end, 0.0, line.phases, False, kind), link)
             end, self.moved = before, self.moved + 1
         device = _foremost(at_start)
-        self._add(replace(line, from_bus=start, to_bus=end, device=device, route=route), link)
+        self._add(line._replace(from_bus=start, to_bus=end, device=device, route=route), link)
 
     def _add(self, line: Line, link: _Link) -> None:
         self.radial.lines.append(line)

@@ -47,8 +47,9 @@ def with_spans(
     pieces = np.ceil(km / LONGEST_KM - 1e-9).astype(np.int64)
     on = np.repeat(np.arange(len(overhead)), pieces)
     before = np.arange(len(on)) - (np.cumsum(pieces) - pieces)[on]
-    lon, lat = _places(buses, overhead, on, (before[:, None] + _SAMPLED_AT) / pieces[on, None])
-    used, middle = set(poles["id"].str.lower()), len(_SAMPLED_AT) // 2
+    at = _SAMPLED_AT if trees.canopy else np.array([0.5])
+    lon, lat = _places(buses, overhead, on, (before[:, None] + at) / pieces[on, None])
+    used, middle = set(poles["id"].str.lower()), len(at) // 2
     spans = pd.DataFrame(
         {
             "id": [unique(f"S{number}", used) for number in range(1, len(on) + 1)],

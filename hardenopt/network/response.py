@@ -54,7 +54,7 @@ class Response(ABC):
 
     def problems(self, study: Study) -> Iterator[Problem]:
         upgrades, buses = study.upgrades, study.buses
-        for action in sorted(set(upgrades.texts("action")) - set(self.actions(study))):
+        for action in sorted(set(upgrades.coded("action")[1]) - set(self.actions(study))):
             message = f"'{action}' is not supported with response = '{self.name}'"
             rows = study.upgrade_action == action
             yield from upgrades.problems(rows, "action", message, "Remove the row.")

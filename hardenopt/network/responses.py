@@ -41,7 +41,7 @@ def network_warnings(model: Model) -> Iterator[str]:
     return response_of(model.study).warnings(model.study)
 
 
-def build_model(study: Study, year: int | None = None, *, hashed: bool = True) -> Model:
+def build_model(study: Study, year: int | None = None) -> Model:
     """Raises InputError for whatever is wrong with the network, the hazards or the fragilities."""
     _, hazards, fragilities = gathered(
         lambda: refuse(response_of(study).problems(study)),
@@ -50,8 +50,7 @@ def build_model(study: Study, year: int | None = None, *, hashed: bool = True) -
     )
     model = assemble_model(hazards, fragilities, year)
     refuse(measure_problems(fragilities, choose_measure(study)))
-    if hashed:
-        _ = model.input_hash  # Now, while the files are still the ones that were read.
+    _ = model.input_hash  # Now, while the files are still the ones that were read.
     return model
 
 

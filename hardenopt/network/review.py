@@ -22,15 +22,16 @@ def made_up(model: Model, bought: Bools | None = None) -> tuple[str, ...]:
     upgrades = study.upgrades if bought is None else study.upgrades.take(bought)
     labels = [*study.settings.made_up, *still_made_up(study)]
     labels += [label for events in model.hazards.values() for label in events.made_up]
-    if any(basis.lower() == PLACEHOLDER for basis in set(upgrades.texts("cost_basis"))):
+    if any(basis.lower() == PLACEHOLDER for basis in upgrades.coded("cost_basis")[1]):
         labels.append("placeholder upgrade costs")
     made = ~study.upgrades.written() & (True if bought is None else bought)
     if PLACEHOLDER in study.projects.texts("setup_basis")[projects_in(study, made)]:
         labels.append("placeholder set-up costs")
-    work = set(upgrades.texts("work")[~upgrades.written()])
+    codes, names = upgrades.coded("work")
+    work = set(names[np.bincount(codes[~upgrades.written()], minlength=len(names)) > 0])
     work |= {part for name in work for part in name.split(AND)}
     labels += [label for name, label in study.placeholder_effects.items() if name in work]
-    used = {*study.assets.texts("fragility"), *upgrades.texts("fragility")}
+    used = {*study.assets.coded("fragility")[1], *upgrades.coded("fragility")[1]}
     models = model.fragilities.models
     labels += [
         f"the {name} fragility" for name in models if name in used and models[name].placeholder

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.errors import InputError, Problem
@@ -139,9 +138,8 @@ class Model:
         digest = hashlib.sha256(study.settings.model_dump_json(exclude_unset=True).encode())
         projects = [study.projects] if len(study.projects) else []
         for table in (study.buses, study.lines, study.assets, study.upgrades, *projects):
-            frame = table.frame.sort_index(axis=1)
-            digest.update(",".join(frame.columns).encode())
-            digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
+            columns, rows = table.hashes
+            digest.update(columns.encode() + rows.tobytes())
         hazard_files = [path for events in self.hazards.values() for path in events.files]
         cost_files = self.money.files if self.money else ()
         for path in (*self.fragilities.files, *hazard_files, *cost_files):
@@ -178,11 +176,14 @@ def scenarios(
     probability = np.empty((assets + upgrades, sum(counts)))
     rate, event, start = [], [], 0
     for events, weight, count in zip(sets, weights, counts, strict=True):
-        as_is, upgraded = events.over_scatter(lambda e: fragilities.probabilities(e, year))
         part = probability[:, start : start + count]
-        part[:assets] = given_factor(as_is.T, events.correlation)
-        if upgrades:
-            part[assets:] = given_factor(upgraded.T, events.correlation)
+        if events.scatter is None and not events.correlation:
+            fragilities.probabilities(events, year, out=part.T)
+        else:
+            as_is, upgraded = events.over_scatter(lambda e: fragilities.probabilities(e, year))
+            part[:assets] = given_factor(as_is.T, events.correlation)
+            if upgrades:
+                part[assets:] = given_factor(upgraded.T, events.correlation)
         rate.append(np.outer(events.annual_rate, weight).ravel())
         event.append(np.arange(count) // len(weight))
         start += count

@@ -1,10 +1,10 @@
 """The upgrades that catalogs supply, alone or beside upgrades.csv (see docs/fragility.md)."""
 
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hardenopt.arrays import Floats, Texts
 from hardenopt.errors import InputError, Problem, refuse, some
@@ -15,6 +15,7 @@ from hardenopt.study.pole_classes import CLASSES, class_ranks
 from hardenopt.study.settings import FILE, Settings
 from hardenopt.study.spans import span_rows
 from hardenopt.study.stacking import with_stacks
+from hardenopt.tables.distinct import factorize
 from hardenopt.tables.table import Table
 from hardenopt.tables.toml import read_toml
 
@@ -39,7 +40,7 @@ def catalog_upgrades(
     # No catalog builds a line, so what stands on a candidate line never exists.
     candidate = np.append(lines.texts("status") == "candidate", False)
     standing = assets.take(~candidate[lines.find(assets.texts("line"))])
-    codes, models = pd.factorize(_model_names(standing))
+    codes, models = factorize(_model_names(standing))
     kinds = [_kind(name, folder) for name in models]
     offered = np.zeros(len(standing), dtype=bool)
     limited = lines.given("capacity_mw") | (settings.network.alpha is not None)
@@ -87,8 +88,10 @@ def catalog_upgrades(
     table = Offers(
         "the upgrade catalog", frame, warnings, assets, lines, notes=tuple(sorted(notes))
     )
-    repeated = table.frame["id"].duplicated().to_numpy(dtype=bool)
-    if repeated.any():
+    # Two ids can be equal only if one entry's name starts as another's does.
+    starts = [f"{entry.name}-" for entry, *_ in made]
+    alike = any(stacks) or any(a.startswith(b) for a, b in permutations(starts, 2))
+    if alike and (repeated := table.frame["id"].duplicated().to_numpy(dtype=bool)).any():
         message = f"two catalog entries both make the upgrade '{table.texts('id')[repeated][0]}'"
         raise InputError(Problem(message, "Rename one, or list only one of the catalogs.", FILE))
     return table, effects
@@ -100,7 +103,7 @@ def _plain(model: str) -> str:
 
 
 def _model_names(assets: Table) -> Texts:
-    codes, names = pd.factorize(assets.texts("fragility"))
+    codes, names = assets.coded("fragility")
     plain = np.array([_plain(name) for name in names], dtype=object)[codes]
     own_curve = (plain == "") & assets.given("wind_median_ms") & ~assets.given("pga_median_g")
     return np.where(own_curve, OWN_CURVE, plain)

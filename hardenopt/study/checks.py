@@ -34,6 +34,8 @@ def unknown_ids(
         near = suggest(value, ids) if len(ids) <= _NEAREST_ID_LIMIT else ""
         return near if near.endswith("?") else f"Correct it, or add it to {among.file}."
 
+    if rows is not None and not rows.any():
+        return []
     unknown = table.given(column) & (True if rows is None else rows)
     unknown[unknown] = among.find(table.texts(column)[unknown]) < 0
     return table.problems(unknown, column, f"'{{value}}' is not an id in {among.file}", fix)
@@ -75,10 +77,11 @@ def network_problems(
 def upgrade_problems(
     upgrades: Table, lines: Table, assets: Table, fragile: bool = True
 ) -> Iterator[Problem]:
-    action = upgrades.texts("action")
-    strengthen, uprate = action == "strengthen", action == "uprate"
-    yield from unknown_ids(upgrades, "target", assets, strengthen)
-    yield from unknown_ids(upgrades, "target", lines, ~strengthen)
+    codes, actions = upgrades.coded("action")
+    strengthen, uprate = (actions == "strengthen")[codes], (actions == "uprate")[codes]
+    own = upgrades.written()
+    yield from unknown_ids(upgrades, "target", assets, own & strengthen)
+    yield from unknown_ids(upgrades, "target", lines, own & ~strengthen)
     yield from _curve_pairs(upgrades)
 
     curve, factor = _has_curve(upgrades), upgrades.given("failure_factor")
@@ -88,7 +91,7 @@ def upgrade_problems(
         idle = strengthen & ~curve & ~factor & ~faults
         yield from upgrades.problems(idle, None, "it has no effect", fix)
     # A catalog's work may be stacked, and then has two effects.
-    own, keep = upgrades.written(), "Keep one of them."
+    keep = "Keep one of them."
     message = "a new fragility is given too"
     yield from upgrades.problems(own & curve & factor, "failure_factor", message, keep)
     both = own & faults & (curve | factor)
@@ -100,13 +103,13 @@ def upgrade_problems(
     owners = dict.fromkeys(("failure_factor", *_FRAGILITY_COLUMNS), "strengthen")
     owners |= dict.fromkeys(("capacity_mw", "capacity_factor"), "uprate")
     for column, owner in owners.items():
-        stray = upgrades.given(column) & (action != owner)
+        stray = upgrades.given(column) & (actions != owner)[codes]
         yield from upgrades.problems(stray, column, f"only '{owner}' uses this", "Leave it blank.")
     for column in ("repair_hours", "repair_cost"):
         message = f"an upgrade that changes {column} is not supported"
         yield from upgrades.problems(upgrades.given(column), column, message, "Leave it blank.")
 
-    existing = action == "build"
+    existing = (actions == "build")[codes]
     line = lines.find(upgrades.texts("target")[existing])
     existing[existing] = np.append(lines.texts("status") != "candidate", False)[line]
     message = "'{value}' exists already"

@@ -1,12 +1,12 @@
 """The projects that catalogs make for each section of a feeder (see docs/projects.md)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from hardenopt.arrays import Bools, Floats, Ints, Texts
+from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.errors import InputError, Problem, some, suggest
 from hardenopt.study.catalog import catalog_upgrades
 from hardenopt.study.catalog_files import UNDERGROUND, Burial, Catalogs, read_catalogs, with_entries
@@ -21,7 +21,7 @@ from hardenopt.study.recurring import yearly_cost
 from hardenopt.study.sections import Sections, cut_sections
 from hardenopt.study.settings import FILE
 from hardenopt.study.study import Study
-from hardenopt.tables.table import Table
+from hardenopt.tables.table import Table, with_columns
 
 
 @dataclass
@@ -41,11 +41,15 @@ class Generated:
 
 @dataclass(frozen=True, eq=False)
 class _Program:
-    """One kind of project: its upgrades, the `section` of each, and what is by section."""
+    """One kind of project: its upgrades, the `section` of each, and what is by section.
+
+    `assets` has the target of each upgrade, or is empty where the targets are lines.
+    """
 
     name: str
     rows: pd.DataFrame
     section: Ints
+    assets: Ints
     work: str | pd.Series
     setup_cost: Floats | float = 0.0
     setup_basis: str = ""
@@ -78,9 +82,10 @@ def all_projects(study: Study, own: Catalogs) -> Generated:
     )
     made.notes += offers.notes
     made.warnings += [text for text in offers.warnings if "have no upgrade" not in text]
-    weak, seen = _weak(study, catalog.weak_poles), set[tuple[str, ...]]()
+    weak, seen = _weak(study, catalog.weak_poles), set[bytes]()
+    named = _offered(study, offers, used)
     programs = [
-        _work(study, sections, offers, alternative, weak, seen, catalog.setup_basis)
+        _work(sections, offers, named, alternative, weak, seen, catalog.setup_basis)
         for alternative in catalog.project
     ]
     if catalog.bury and (burial := _burial_of(catalogs, made)):
@@ -97,7 +102,7 @@ def all_projects(study: Study, own: Catalogs) -> Generated:
         f"Projects were made from {path.name} for {len(sections):,} sections of overhead line, "
         f"each within one protection zone and up to about {catalog.section_km:g} km long."
     )
-    made.warnings += _left_out(study, own, catalog, made)
+    made.warnings += _left_out(study, own, catalog, programs)
     return made
 
 
@@ -115,7 +120,7 @@ def _completed(study: Study, own: Catalogs, catalog: ProjectCatalog, file: str) 
 
 
 def _left_out(
-    study: Study, own: Catalogs, catalog: ProjectCatalog, made: Generated
+    study: Study, own: Catalogs, catalog: ProjectCatalog, programs: list[_Program]
 ) -> Iterator[str]:
     used = catalog.upgrades
     files = {name.rpartition("/")[2] for name in study.settings.decision.catalog or ()}
@@ -125,9 +130,9 @@ def _left_out(
             f"No project uses this work of your catalogs, so it is not offered on lines: "
             f"{some(unused)}. To add it, copy the project catalog; see docs/projects.md."
         )
-    targets = [rows["target"][rows["action"] == "strengthen"] for rows in made.upgrades]
-    bare = ~pd.Series(study.assets.texts("id")).isin(np.concatenate([[], *targets])).to_numpy()
-    bare &= np.append(study.closed, False)[study.asset_line]
+    bare = np.append(study.closed, False)[study.asset_line]
+    for program in programs:
+        bare[program.assets] = False
     if (bare := bare & (study.assets.texts("fragility") != UNDERGROUND)).any():
         ids = some(study.assets.texts("id")[bare])
         yield f"No generated project has work for {bare.sum():,} assets ({ids})."
@@ -158,37 +163,50 @@ def _weak(study: Study, rule: WeakPoles) -> Bools:
 
 
 def _work(
-    study: Study,
     sections: Sections,
     offers: Table,
+    named: dict[str, Ints],
     alternative: Alternative,
     weak: Bools,
-    seen: set[tuple[str, ...]],
+    seen: set[bytes],
     setup_basis: str,
 ) -> _Program:
     """`seen` has the upgrades of each earlier project, which a later one does not repeat."""
-    ids, section = study.assets.texts("id"), sections.of_asset
-    row = np.full(len(ids), -1)
+    section = sections.of_asset
+    row = np.full(len(section), -1)
     for name in alternative.upgrades:
         fits = (row < 0) & (weak | (not alternative.weak_only))
-        row[fits] = _exactly(offers, f"{name}-" + ids[fits])
+        row[fits] = named[name][fits]
     offered = np.isin(section, section[row >= 0])
     work = pd.Series(alternative.work, index=range(len(sections)), dtype=object)
     for name in alternative.also:
         fits = offered & (row < 0)
-        row[fits] = _exactly(offers, f"{name}-" + ids[fits])
+        row[fits] = named[name][fits]
         work[np.unique(section[fits & (row >= 0)])] += f" and {name}"
-    rows = offers.frame.iloc[row[row >= 0]].reset_index(drop=True)
-    section, new = section[row >= 0], np.zeros(len(sections), dtype=bool)
-    for number, members in rows["id"].groupby(section):
-        new[number] = tuple(members) not in seen
-        seen.add(tuple(members))
+    assets, new = np.flatnonzero(row >= 0), np.zeros(len(sections), dtype=bool)
+    row, section = row[assets], section[assets]
+    for number, members in pd.Series(row).groupby(section).indices.items():
+        new[number] = (key := row[members].tobytes()) not in seen
+        seen.add(key)
     kept, cost = new[section], alternative.setup_cost
-    return _Program(alternative.name, rows[kept], section[kept], work, cost, setup_basis)
+    rows = offers.frame.iloc[row[kept]]
+    return _Program(alternative.name, rows, section[kept], assets[kept], work, cost, setup_basis)
 
 
-def _exactly(offers: Table, ids: Texts) -> Ints:
-    return np.asarray(pd.Index(offers.texts("id"), dtype=object).get_indexer(ids), dtype=np.int64)
+def _offered(study: Study, offers: Table, names: Iterable[str]) -> dict[str, Ints]:
+    """For each catalog entry of these names, every asset's row of the `offers`, or -1."""
+    ids, targets = offers.texts("id"), offers.texts("target")
+    asset = np.where(offers.texts("action") == "strengthen", study.assets.find(targets), -1)
+    # Each id is an entry's name, a dash and the target.
+    codes, entries = pd.factorize(
+        np.array([i[: -len(t) - 1] for i, t in zip(ids, targets, strict=True)], dtype=object)
+    )
+    found = {name: np.full(len(study.assets), -1) for name in names}
+    for code, name in enumerate(entries):
+        if name in found:
+            rows = np.flatnonzero((codes == code) & (asset >= 0))
+            found[name][asset[rows]] = rows
+    return found
 
 
 def _burial_of(catalogs: Catalogs, made: Generated) -> Burial | None:
@@ -240,7 +258,7 @@ def _burial(study: Study, sections: Sections, burial: Burial, made: Generated) -
     )
     setup = burial.riser_cost * sections.ends + burial.service_cost * sections.customers
     return _Program(
-        "bury", rows, section, burial.work, setup + burial.setup_cost, burial.setup_basis
+        "bury", rows, section, assets, burial.work, setup + burial.setup_cost, burial.setup_basis
     )
 
 
@@ -255,7 +273,7 @@ def _reclosers(study: Study, sections: Sections, recloser: Recloser) -> _Program
             "cost_basis": recloser.cost_basis,
         }
     )
-    return _Program("recloser", rows, section, recloser.work)
+    return _Program("recloser", rows, section, section[:0], recloser.work)
 
 
 def _add(made: Generated, study: Study, sections: Sections, program: _Program) -> None:
@@ -263,13 +281,13 @@ def _add(made: Generated, study: Study, sections: Sections, program: _Program) -
     if not len(rows):
         return
     names = f"{program.name}-" + study.lines.texts("id")[sections.head]
-    target, on_asset = rows["target"].to_numpy(dtype=object), rows["action"] == "strengthen"
-    made.upgrades.append(rows.assign(id=names[section] + ":" + target, project=names[section]))
+    ids = (names + ":")[section] + rows["target"].to_numpy(dtype=object)
+    made.upgrades.append(with_columns(rows, {"id": ids, "project": names[section]}))
 
     def total(values: Floats | Bools) -> Floats:
         return np.bincount(section, values, len(sections)).astype(np.float64)
 
-    on_poles = on_asset.to_numpy(dtype=bool) & ~study.is_span[study.assets.find(target)]
+    on_assets = bool(len(program.assets))
     setup = np.round(np.broadcast_to(program.setup_cost, len(sections)), 2)
     projects = pd.DataFrame(
         {
@@ -280,8 +298,8 @@ def _add(made: Generated, study: Study, sections: Sections, program: _Program) -
             "work": program.work,
             "feeder": sections.feeder,
             "device": sections.device,
-            "poles": total(on_poles),
-            "km": sections.km.round(4) * on_asset.any(),
+            "poles": total(~study.is_span[program.assets]) if on_assets else 0.0,
+            "km": sections.km.round(4) * on_assets,
             "recurring": total(yearly_cost(Table("", rows))).round(2),
         }
     )

@@ -12,6 +12,7 @@ from hardenopt.arrays import Bools, Floats
 from hardenopt.study.pole_classes import CLASSES
 from hardenopt.study.schema import AGE, SIZE
 from hardenopt.tables.columns import Columns, map_cells
+from hardenopt.tables.distinct import factorize
 from hardenopt.tables.numbers import NO_VALUE
 from hardenopt.tables.table import Table
 
@@ -42,7 +43,7 @@ class InventoryColumns(Columns):
         for name in (SIZE.name, "height_m", "class"):
             if name not in self._matches:
                 continue
-            codes, distinct = pd.factorize(map_cells(self.values[name], str.lower))
+            codes, distinct = factorize(map_cells(self.values[name], str.lower))
             found = [_SIZES[0].fullmatch(c) or _SIZES[1].fullmatch(c) for c in distinct]
             feet = np.array([float(m["feet"]) if m else np.nan for m in found])[codes]
             split = ~np.isnan(feet)
@@ -98,16 +99,16 @@ def impute(assets: Table) -> Table:
     """Like assets are those of one fragility model. The column `filled` marks what was done."""
     frame, notes, warnings = assets.frame, assets.notes, assets.warnings
     modeled = assets.given("fragility")
+    model = factorize(map_cells(assets.texts("fragility"), str.lower))[0]
     marks = np.full(len(assets), "", dtype=object)
     for column, (typical, near, rule) in _RULES.items():
         given = assets.given(column) & modeled
-        if not given.any() or given.sum() == modeled.sum():
+        blank = ~given & np.isin(model, model[given])
+        if not blank.any():
             continue
         nearby: Any = assets.numbers(near, 0).round(1) if near == "height_m" else assets.texts(near)
         values = frame[column].to_numpy().copy()
-        models = pd.Series(assets.texts("fragility")).str.lower()
-        rows = pd.DataFrame({"model": models, "near": nearby, "value": values})
-        blank = modeled & ~given
+        rows = pd.DataFrame({"model": model, "near": nearby, "value": values})
         wanted, known = rows[blank].drop(columns="value"), rows[given]
         close, overall = (
             wanted.join(typical(known, keys).rename("value"), on=keys)["value"]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hardenopt.errors import refuse
 from hardenopt.study.catalog import catalog_upgrades
@@ -64,8 +65,9 @@ def _with_projects(study: Study, offers: Offers, made: Generated) -> tuple[Study
     own, column = study.projects, study.project_column
     while not len(own) and column in study.upgrades:  # It is the planner's own.
         column = f"generated_{column}"
-    parts = [rows.rename(columns={"project": column}) for rows in made.upgrades]
-    frame = end_to_end([offers.frame, *parts]).reset_index(drop=True)
+    parts = [rows.rename(columns={"project": column}, copy=False) for rows in made.upgrades]
+    frame = end_to_end([offers.frame, *parts])
+    frame.index = pd.RangeIndex(len(frame))
     projects = end_to_end(made.projects)
     projects = projects.iloc[natural_order(projects["id"].tolist())]
     projects.index = (

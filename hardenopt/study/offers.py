@@ -68,12 +68,18 @@ def end_to_end(frames: list[pd.DataFrame]) -> pd.DataFrame:
     """Their rows, with blanks where one lacks a column."""
     kinds = {name: kind for frame in reversed(frames) for name, kind in frame.dtypes.items()}
     blank = {"f": np.nan, "b": False}
-    parts = [
-        part.assign(**{n: blank.get(kind.kind, "") for n, kind in kinds.items() if n not in part})
-        for part in frames
-        if len(part)
-    ]
-    return pd.concat(parts)
+    parts = [part for part in frames if len(part)]
+
+    def column(name: str) -> pd.Series:
+        fill = blank.get(kinds[name].kind, "")
+        pieces = (part[name] if name in part else pd.Series(fill, part.index) for part in parts)
+        return pd.concat(pieces, ignore_index=True)
+
+    frame = pd.DataFrame(
+        {name: column(name) for name in {**dict.fromkeys(parts[0]), **kinds}}, copy=False
+    )
+    frame.index = parts[0].index.append([part.index for part in parts[1:]])
+    return frame
 
 
 def frame_of(parts: list[dict[str, Any]]) -> pd.DataFrame:
@@ -83,10 +89,9 @@ def frame_of(parts: list[dict[str, Any]]) -> pd.DataFrame:
     for column in _COLUMNS:
         if column.required or any(column.name in part for part in parts):
             text = column.kind in ("text", "choice")
-            values = np.full(ends[-1], "", dtype=object) if text else np.full(ends[-1], np.nan)
+            values = np.empty(ends[-1], dtype=object if text else np.float64)
             for part, start, end in zip(parts, ends, ends[1:], strict=False):
-                if column.name in part:
-                    values[start:end] = part[column.name]
+                values[start:end] = part.get(column.name, "" if text else np.nan)
             data[column.name] = pd.Series(values, dtype=values.dtype)
     data["cost"] = data["cost"].round(2)
-    return pd.DataFrame(data)
+    return pd.DataFrame(data, copy=False)

@@ -1,7 +1,6 @@
 """The ANSI O5.1 pole classes, in order of strength."""
 
 import numpy as np
-import pandas as pd
 
 from hardenopt.arrays import Ints
 from hardenopt.errors import refuse
@@ -15,7 +14,7 @@ def class_ranks(poles: Table) -> Ints:
     """Each row's position in CLASSES. A blank or unknown class is an error."""
     refuse(poles.missing("class", "a pole's strength depends on it"))
     position = {name: rank for rank, name in enumerate(CLASSES)}
-    codes, names = pd.factorize(poles.texts("class"))
+    codes, names = poles.coded("class")
     # A spreadsheet may write class 4 as 4.0.
     known = [position.get(str(name).upper().removesuffix(".0"), -1) for name in names]
     ranks: Ints = np.array(known, dtype=np.int64)[codes]

@@ -142,8 +142,8 @@ def _completed(
     study = with_catalogs(study, "upgrades" in tables)
     if study.upgrades is not upgrades:
         refuse(checks.upgrade_problems(study.upgrades, lines, assets, fragile))
-    refuse(checks.span_problems(study))
     study = with_every_cycle(study)
+    refuse(checks.span_problems(study))
     return as_new(study) if settings.economics.construction == "new" else study
 
 

@@ -14,6 +14,7 @@ from hardenopt.errors import some
 from hardenopt.study.economics import Prices, read_terms
 from hardenopt.study.spans import read_as_numbers, set_aside, span_column
 from hardenopt.study.study import Study
+from hardenopt.tables.distinct import factorize
 from hardenopt.tables.table import Table
 
 
@@ -58,14 +59,14 @@ def with_every_cycle(study: Study) -> Study:
     frame = upgrades.frame
     if not read_as_numbers(upgrades, "cycle_cost"):
         frame = set_aside(frame, "cycle_cost")
-    upgrades = replace(upgrades, frame=frame.assign(cycle_cost=each))
+    upgrades = replace(upgrades, frame=frame).assign(cycle_cost=each)
     prices = read_terms(settings.economics, settings.network.response == "radial", study.folder)
     value = present_value(upgrades, prices)
     total = np.where(priced, np.maximum(cost, value), (cost - each + value).round(2))
     total = np.where(recurs, total, cost)
     names = np.where(upgrades.given("work"), upgrades.texts("work"), upgrades.texts("id"))
     note = (
-        f"Recurring work ({some(dict.fromkeys(names[recurs]), 3)}) is taken to be kept up, so its "
+        f"Recurring work ({some(factorize(names[recurs])[1], 3)}) is taken to be kept up, so its "
         f"cost is the present value of every cycle for {prices.horizon_years} years at "
         f"{100 * prices.discount_rate:g}% a year. The plan's cycle_cost is what is paid each time."
     )

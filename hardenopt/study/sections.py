@@ -10,6 +10,7 @@ from hardenopt.study import topology
 from hardenopt.study.catalog_files import UNDERGROUND
 from hardenopt.study.study import Study
 from hardenopt.study.zones import trace
+from hardenopt.tables.columns import map_cells
 
 _USUAL_SPAN_KM = 0.046
 # A line with no asset is cable, unless it is a switch or, with no spans to tell, between poles.
@@ -47,8 +48,8 @@ def cut_sections(study: Study, longest_km: float) -> Sections:
     lines, zones = study.lines, topology.radial_zones(study)
     outward, above, end = _forest(study)
     exposed = (study.asset_line >= 0) & (
-        pd.Series(study.assets.texts("fragility")).str.lower() != UNDERGROUND
-    ).to_numpy(dtype=bool)
+        map_cells(study.assets.texts("fragility"), str.lower) != UNDERGROUND
+    )
     on = study.asset_line[exposed]
     count = np.bincount(on, minlength=len(lines))
     km = _lengths(study, exposed)
@@ -163,23 +164,29 @@ def _overhead(study: Study, outward: list[int], above: Ints, carries: Bools) -> 
 def _first_lines(outward: list[int], above: Ints, km: Floats, longest_km: float) -> Ints:
     """The line at which each one's section starts. From the tips inward, the longest branch of
     whatever has grown too long is cut off."""
-    size, cut = km.copy(), above < 0
+    size, cut, parent = km.tolist(), (above < 0).tolist(), above.tolist()
     shortest = _SHORTEST_SHARE * longest_km
     below: list[list[int]] = [[] for _ in km]
     for line in reversed(outward):
-        size[line] += size[below[line]].sum()
-        for branch in sorted(below[line], key=lambda branch: (-size[branch], branch)):
-            if size[line] > longest_km + 1e-9 and size[branch] >= shortest:
-                cut[branch] = True
-                size[line] -= size[branch]
-        if above[line] >= 0:
-            below[above[line]].append(line)
-    first = np.arange(len(km))
+        if branches := below[line]:
+            size[line] += (
+                size[branches[0]]
+                if len(branches) == 1
+                else float(np.sum([size[b] for b in branches]))
+            )
+        if size[line] > longest_km + 1e-9:
+            for branch in sorted(branches, key=lambda branch: (-size[branch], branch)):
+                if size[line] > longest_km + 1e-9 and size[branch] >= shortest:
+                    cut[branch] = True
+                    size[line] -= size[branch]
+        if parent[line] >= 0:
+            below[parent[line]].append(line)
+    first = list(range(len(km)))
     for line in outward:
-        if above[line] >= 0 and (not cut[line] or size[first[above[line]]] < shortest):
-            first[line] = first[above[line]]
+        if parent[line] >= 0 and (not cut[line] or size[first[parent[line]]] < shortest):
+            first[line] = first[parent[line]]
             size[first[line]] += size[line] * cut[line]
-    return first
+    return np.array(first)
 
 
 def _feeders(study: Study, outward: list[int], above: Ints, end: Ints) -> Texts:
@@ -198,7 +205,7 @@ def _feeders(study: Study, outward: list[int], above: Ints, end: Ints) -> Texts:
     given = study.assets.given("feeder")
     of_assets[study.asset_line[given]] = study.assets.texts("feeder")[given]
     own = (np.append(study.buses.texts("feeder"), "")[end], of_assets[:-1], lines.texts("feeder"))
-    for values in own:
+    for values in filter(any, own):
         # A section may start at a switch, which has no asset to name its feeder.
         for line in reversed(outward):
             if above[line] >= 0 and not values[above[line]] and name[line] == name[above[line]]:

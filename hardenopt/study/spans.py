@@ -28,7 +28,7 @@ def model_kind(name: str, folder: Path) -> str:
 
 def span_rows(table: Table, folder: Path) -> Bools:
     """The rows whose fragility is a span model, the library's or the planner's own."""
-    codes, names = pd.factorize(table.texts("fragility"))
+    codes, names = table.coded("fragility")
     spans = [bool(name) and model_kind(name, folder) == SPAN for name in names]
     return np.asarray(np.array(spans, dtype=bool)[codes])
 

@@ -81,14 +81,14 @@ class Study:
 
     @cached_property
     def upgrade_action(self) -> Texts:
-        codes, actions = pd.factorize(self.upgrades.texts("action"))
+        codes, actions = self.upgrades.coded("action")
         return np.asarray(actions.astype(str)[codes])
 
     @cached_property
     def upgrade_target(self) -> Ints:
         """Each upgrade's asset (`strengthen`) or line (any other action)."""
         target = self.upgrades.texts("target")
-        on_asset = self.upgrades.texts("action") == "strengthen"
+        on_asset = self.upgrade_action == "strengthen"
         found = np.empty(len(target), dtype=np.int64)
         found[on_asset] = self.assets.find(target[on_asset])
         found[~on_asset] = self.lines.find(target[~on_asset])

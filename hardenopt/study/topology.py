@@ -74,8 +74,9 @@ def zone_names(study: Study, zones: Zones) -> Texts:
 
 def upgrade_groups(study: Study) -> Ints:
     """Numbers that are equal for upgrades of one action and target, which exclude each other."""
-    kinds, action = np.unique(study.upgrade_action, return_inverse=True)
-    return np.unique(study.upgrade_target * len(kinds) + action, return_inverse=True)[1]
+    codes, kinds = study.upgrades.coded("action")
+    key = study.upgrade_target * len(kinds) + np.argsort(np.argsort(kinds))[codes]
+    return np.asarray(np.cumsum(np.bincount(key) > 0)[key] - 1)
 
 
 def asset_elements(study: Study) -> Ints:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hardenopt.arrays import Bools, Ints, Texts
 from hardenopt.errors import InputError, Problem, refuse, some
+from hardenopt.tables.distinct import shared
 from hardenopt.tables.headers import HeaderMatcher
 from hardenopt.tables.sheets import HEADER_ROWS, Stored, StoredMoney, sheet_rows
 from hardenopt.tables.text import decode, read_bytes
@@ -23,6 +24,7 @@ MOST_COLUMNS = 1_000
 MOST_CELLS = 100_000_000
 
 _CHUNK = 500
+_LONG_TEXT = 100_000
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _SPLIT_NUMBER = re.compile(r"\n[$-]?\d{1,3}\n\d{3}(\.\d+)?\n")
 
@@ -71,7 +73,7 @@ def read_cells(path: Path, names: HeaderMatcher) -> Cells:
         message = "this workbook is in the old .xls format, or has a password"
         raise InputError(Problem(message, "Save it as .xlsx or CSV, with no password.", file))
     if raw.startswith(b"PK\x03\x04"):
-        delimiter, records = "", sheet_rows(raw, file, names)
+        text, delimiter, records = "", "", sheet_rows(raw, file, names)
     else:
         text, guess = decode(raw, file, names.reading.given.encoding)
         if guess and (odd := re.search(r"[^\x00-\x7f][^\r\n,;\t]{0,20}", text)):
@@ -96,6 +98,8 @@ def read_cells(path: Path, names: HeaderMatcher) -> Cells:
         message = "this looks like data, but it stands above the column names"
         fix = "Move the names to the top. If it is a title, put an empty row below it."
         raise InputError(Problem(message, fix, file, start))
+    if delimiter and (plain := _plain_body(text, header, start, delimiter, file)):
+        return Cells(header, start + 1, *plain, delimiter, warnings)
     body = chain(raw_top[start + 1 :], records)
     marks: dict[tuple[int, int], str] = {}
     noted = body if delimiter else _noting_marks(body, start + 2, marks)
@@ -143,6 +147,42 @@ def _is_data(cells: Sequence[str], header: Sequence[str], names: HeaderMatcher) 
         and any(re.search(r"\d", cell) for _, cell in known)
         and all(re.fullmatch(r"[\d\s.,$eE+-]+", cell) for cell in numbers)
     )
+
+
+def _plain_body(
+    text: str, header: list[str], start: int, delimiter: str, file: str
+) -> tuple[Ints, Texts, Bools] | None:
+    """The quick way, for a long table with no quotation mark, unnamed column or uneven row."""
+    width = len(header)
+    if len(text) < _LONG_TEXT or '"' in text or "\ufeff" in text or width < 2 or not all(header):
+        return None
+    text = text.replace("\r\n", "\n")
+    raw = text.split("\n", start + 1)[-1].rstrip("\n").encode("utf-8", "replace") + b"\n"
+    letters = np.frombuffer(raw, dtype=np.uint8)
+    ends = np.flatnonzero(letters == ord("\n"))
+    marks = np.searchsorted(np.flatnonzero(letters == ord(delimiter)), ends)
+    ragged = (np.diff(marks, prepend=0) != width - 1).any()
+    if ragged or "\r" in text or np.diff(ends, prepend=0).max() >= csv.field_size_limit():
+        return None
+    _within(width, MOST_COLUMNS, "columns", file)
+    _within(len(ends), MOST_ROWS, "rows", file)
+    _within(len(ends) * width, MOST_CELLS, "cells", file)
+    frame = pd.read_csv(
+        io.BytesIO(raw),
+        sep=delimiter,
+        header=None,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+    )
+    table, filled = np.empty(frame.shape, dtype=object, order="F"), np.zeros(len(frame), dtype=bool)
+    for position, cells in enumerate(frame.to_numpy().T):
+        codes, distinct = shared(cells)
+        distinct = np.fromiter(map(str.strip, distinct), dtype=object, count=len(distinct))
+        table[:, position] = distinct[codes]
+        filled |= distinct.astype(bool)[codes]
+    table = table if filled.all() else table[filled]
+    return start + 2 + np.flatnonzero(filled), table, np.zeros(table.shape, dtype=bool)
 
 
 def _body(

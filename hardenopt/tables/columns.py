@@ -11,6 +11,7 @@ from hardenopt.arrays import Bools, Floats, Texts
 from hardenopt.errors import InputError, Problem, suggest
 from hardenopt.tables import numbers
 from hardenopt.tables.cells import Cells
+from hardenopt.tables.distinct import factorize
 from hardenopt.tables.headers import HeaderMatcher, Match
 from hardenopt.tables.reading import Column
 from hardenopt.tables.units import normalize
@@ -135,13 +136,14 @@ def _blank(values: Any) -> Bools:
 
 
 def map_cells(cells: Texts, change: Callable[..., object]) -> Texts:
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = factorize(cells)
     return np.asarray(np.array([change(cell) for cell in distinct], dtype=object)[codes])
 
 
 def _unescaped(cells: Texts) -> Texts:
     """Spreadsheet-safe output marks text that could be taken for a formula with an apostrophe."""
-    return map_cells(cells, lambda c: _ESCAPE.sub("", c)) if "'" in "".join(cells) else cells.copy()
+    marked = "'" in "".join(cells.tolist())
+    return map_cells(cells, lambda c: _ESCAPE.sub("", c)) if marked else cells.copy()
 
 
 def _words(cells: Texts, column: Column) -> tuple[Any, Bools]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hardenopt.arrays import Bools, Floats, Ints, Texts
 from hardenopt.tables.currency import MARK
+from hardenopt.tables.distinct import factorize, shared
 from hardenopt.tables.reading import Column, DateOrder, Reading
 from hardenopt.tables.units import normalize, stem_and_units
 
@@ -64,7 +65,7 @@ class ParsedNumbers:
 def parse_numbers(
     cells: Texts, column: Column, scale: float, stored: Bools | None = None
 ) -> ParsedNumbers:
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = shared(cells)
     point, comma = _plain(distinct, scale) or _parse_formatted(distinct, column, scale)
     if stored is not None and stored.any():
         # A workbook's own numbers get entries of their own, which read the same either way.
@@ -95,10 +96,10 @@ def _plain(cells: Texts, scale: float) -> tuple[Floats, Floats] | None:
         point = np.where(cells == "", "nan", cells).astype(np.float64)
     except ValueError:
         return None
-    dotted = np.fromiter(("." in cell for cell in cells), dtype=bool, count=len(cells))
+    dotted = np.array(["." in cell for cell in cells], dtype=bool)
     comma = np.where(dotted, np.nan, point)
     if doubtful := _DOTTED.findall(joined):
-        rows = pd.Index(cells).isin(doubtful)
+        rows = pd.Index(cells, dtype=object).isin(doubtful)
         comma[rows] = np.round(1000 * point[rows])
     with np.errstate(over="ignore"):
         return point * scale, comma * scale
@@ -112,8 +113,11 @@ def _parse_formatted(cells: Texts, column: Column, scale: float) -> tuple[Floats
     if column.name in ("lon", "lat"):
         east, west = "ew" if column.name == "lon" else "ns"
         units |= {east: 1, west: -1, "deg": 1}
-    both = np.array([_read(cell, units, money) for cell in cells], dtype=np.float64).reshape(-1, 2)
-    return both[:, 0].copy(), both[:, 1].copy()
+    codes, distinct = pd.factorize(cells)
+    both = np.array([_read(cell, units, money) for cell in distinct], dtype=np.float64).reshape(
+        -1, 2
+    )
+    return both[codes, 0], both[codes, 1]
 
 
 def _read(cell: str, units: Mapping[str, float], money: bool) -> tuple[float, float]:
@@ -201,7 +205,7 @@ def finite(text: str) -> float:
 
 def as_years(cells: Texts, reading: Reading) -> tuple[Texts, list[Fault], list[str]]:
     """The cells with each date cut to its year; those in doubt; and what was assumed."""
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = factorize(cells)
     years, notes = distinct.copy(), []
     years[[bool(_NOT_KNOWN.fullmatch(cell)) for cell in distinct]] = "unknown"
     # Among plain years, a number of five digits is a slip and no spreadsheet's count of days.

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hardenopt.arrays import Bools, Floats, Ints, Texts
+from hardenopt.arrays import Bits, Bools, Floats, Ints, Texts
 from hardenopt.errors import Problem, refuse, some
 from hardenopt.tables.cells import Cells, read_cells
 from hardenopt.tables.columns import Columns
 from hardenopt.tables.currency import Marked, mark_in
+from hardenopt.tables.distinct import factorize, row_hashes, shared
 from hardenopt.tables.headers import HeaderMatcher, Match
 from hardenopt.tables.reading import Column, Reading
 from hardenopt.tables.rows import totals, with_units_row, without
@@ -73,18 +74,39 @@ class Table:
             return self.flags(column)
         if values.dtype.kind == "f":
             return np.asarray(pd.notna(values.to_numpy()))
+        cells = values.to_numpy(dtype=object)
+        if pd.api.types.infer_dtype(cells, skipna=False) == "string":
+            return np.asarray(cells.astype(bool))
         return np.asarray(values.to_numpy(dtype=object, na_value="") != "", dtype=bool)
+
+    def coded(self, column: str) -> tuple[Ints, Texts]:
+        """Each row's position among the column's distinct texts, and those."""
+        if column not in self._coded:
+            codes, distinct = factorize(self.texts(column))
+            self._coded[column] = codes.astype(np.min_scalar_type(-len(distinct) - 1)), distinct
+        codes, distinct = self._coded[column]
+        return codes.astype(np.int64), distinct.copy()
+
+    @cached_property
+    def _coded(self) -> dict[str, tuple[Ints, Texts]]:
+        return {}
 
     def find(self, ids: Texts) -> Ints:
         """The position of each id in this table, or -1. A spreadsheet's 12.0 matches 12."""
-        ids = np.asarray(ids, dtype=object)
+        codes, ids = shared(ids)
         found = _positions(self._ids, ids)
         lost = np.flatnonzero(found < 0)
         lost = lost[ids[lost] != ""]
         if len(lost):
             own = pd.Index(_whole(self.texts("id")), dtype=object)
             found[lost] = _positions(own, _whole(ids[lost]))
-        return found
+        return found[codes]
+
+    @cached_property
+    def hashes(self) -> tuple[str, Bits]:
+        """The names of the columns in order of name, and a hash of each row."""
+        names = sorted(self.frame.columns)
+        return ",".join(names), row_hashes([self.frame[name] for name in names], len(self))
 
     @cached_property
     def _ids(self) -> pd.Index:
@@ -95,7 +117,7 @@ class Table:
         return np.ones(len(self), dtype=bool)
 
     def assign(self, **columns: Any) -> "Table":
-        return replace(self, frame=self.frame.assign(**columns))
+        return replace(self, frame=with_columns(self.frame, columns))
 
     def take(self, rows: Ints | Bools) -> "Table":
         return Table(self.file, self.frame.iloc[rows], headers=self.headers, hints=self.hints)
@@ -127,6 +149,14 @@ class Table:
             message = f"the column is missing, and {why}"
             return [Problem(message, self.hints.get(column, "Add it."), self.file, column=column)]
         return self.problems(needed & ~self.given(column), column, f"blank, but {why}", "Fill it.")
+
+
+def with_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """As `frame.assign`, but the other columns are shared and not copied."""
+    frame = frame.copy(deep=False)
+    for name, values in columns.items():
+        frame[name] = values
+    return frame
 
 
 def _positions(index: pd.Index, ids: Texts) -> Ints:
@@ -221,7 +251,7 @@ def _currencies(cells: Cells, matches: Mapping[int, Match], file: str) -> Iterat
             yield Marked(mark, file, cells.header_row, name)
         if match.column.kind != "number" or "cost" not in name:
             continue
-        codes, distinct = pd.factorize(cells.cells[:, position])
+        codes, distinct = factorize(cells.cells[:, position])
         rows: dict[str, list[int]] = {}
         if mark_in("\n".join(distinct), amount=True):
             marks = np.array([mark_in(cell, amount=True) for cell in distinct])[codes]

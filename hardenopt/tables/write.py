@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hardenopt.errors import InputError, Problem
+from hardenopt.tables.distinct import shared
 
 _FORMULA = re.compile(r"'*[=+@-]")
 _STAGE = ".hardenopt-unfinished-"
@@ -42,6 +43,9 @@ def csv_text(frame: pd.DataFrame, exact: bool = False) -> str:
             # Most columns repeat a few values, so each is written out once.
             codes, values = pd.factorize(cells.to_numpy() + 0.0)
             safe.isetitem(position, np.array([*map(digits, values.tolist()), ""], object)[codes])
+        elif pd.api.types.infer_dtype(cells, skipna=False) in ("string", "boolean"):
+            codes, values = shared(cells.to_numpy(dtype=object))
+            safe.isetitem(position, np.fromiter(map(cell, values), object, len(values))[codes])
         elif cells.dtype.kind not in "fiu":
             safe.isetitem(position, [cell(value) for value in cells.tolist()])
     safe.columns = [cell(name) for name in frame.columns]

@@ -5,7 +5,6 @@ Only its size follows Micropolis in Salman (2016) 4.2 and Table 4.4. The streets
 
 import math
 import random
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -136,7 +135,7 @@ def generate() -> Draft:
     lines, _, _ = poles.place_devices(buses, lines)
     # A branch of the main line would have a recloser, not a fuse.
     lines = [
-        replace(line, device="recloser") if line.device == "fuse" and line.phases == 3 else line
+        line._replace(device="recloser") if line.device == "fuse" and line.phases == 3 else line
         for line in lines
     ]
     assets, about_poles = poles.place_poles(buses, lines, YEAR, SEED)

@@ -1,5 +1,4 @@
 import runpy
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -40,7 +39,7 @@ def test_poles_follow_length_when_lines_are_shorter_than_a_span():
 def test_only_the_seed_changes_the_poles():
     lines = [Line("m", "0", "a", 1, 3), Line("x", "a", "b", 1, 1), Line("y", "a", "c", 1, 1)]
     buses = buses_of(lines, b=2)
-    turned = [replace(x, from_bus=x.to_bus, to_bus=x.from_bus) for x in reversed(lines)]
+    turned = [x._replace(from_bus=x.to_bus, to_bus=x.from_bus) for x in reversed(lines)]
     assets, _ = place_poles(buses, lines, 2026, 1)
     assert assets.equals(place_poles(buses, turned, 2026, 1)[0])
     assert not assets.equals(place_poles(buses, lines, 2026, 2)[0])
@@ -59,7 +58,7 @@ def test_devices_go_at_the_head_the_taps_and_each_mile():
     ]
     expected = {"head": "breaker", "spur": "fuse", "beyond": "switch", "tap": "fuse"}
     assert devices(lines, d=5, c=1) == expected
-    lines[-1] = replace(lines[-1], device="fuse")
+    lines[-1] = lines[-1]._replace(device="fuse")
     assert devices(lines, d=5, c=1) == {"head": "breaker", "twig": "fuse"}
 
 

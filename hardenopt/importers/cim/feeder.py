@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections import Counter, defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 from hardenopt.errors import InputError, Problem, some
@@ -53,7 +52,7 @@ def read_feeder(
     ids = distinct(branch.id for _, branch in reader.branches)
     branches, devices = [], []
     for name, (item, branch) in zip(ids, reader.branches, strict=True):
-        branches.append(replace(branch, id=name, route=routes.get(item, ())))
+        branches.append(branch._replace(id=name, route=routes.get(item, ())))
         if kind := _SWITCHES.get(item.kind):
             devices.append(Device(name, kind))
     feeders = model.of("Feeder")
@@ -273,7 +272,7 @@ class _Reader:
         for bus, (far_phases, kv) in others:
             service = far_phases == "1" or 0 < kv <= LOWEST_KV
             branch = Branch(unit.name, start, bus, "transformer", phases or "ABC", closed=closed)
-            self.branches.append((bank, replace(branch, service=service)))
+            self.branches.append((bank, branch._replace(service=service)))
 
     def loads(self, sources: int) -> list[Load]:
         items = self.model.of(*_LOADS)

@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from scipy.cluster.hierarchy import DisjointSet
@@ -85,7 +84,7 @@ def _without_stubs(
         if degree[b.to_bus] == 1
     }
     kept = [branch for branch in sections.branches if branch.to_bus not in stubs]
-    return kept, [replace(load, bus=stubs.get(load.bus, load.bus)) for load in loads]
+    return kept, [load._replace(bus=stubs.get(load.bus, load.bus)) for load in loads]
 
 
 def _sources(files: Files, sections: Sections, notes: Notes) -> dict[str, float]:
@@ -164,5 +163,5 @@ def _places(
         ends = [points[bus] for bus in (branch.from_bus, branch.to_bus) if bus in points]
         drawn = branch.kind == "line" and branch.id in bends and len(ends) == 2
         route = (ends[0], *bends[branch.id], ends[1]) if drawn else ()
-        routed.append(replace(branch, route=tuple(degrees[point] for point in route)))
+        routed.append(branch._replace(route=tuple(degrees[point] for point in route)))
     return Coordinates({b: degrees[p] for b, p in points.items()}, "lon-lat", file), routed

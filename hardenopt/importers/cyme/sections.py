@@ -7,7 +7,7 @@ and others at its source (S) or load (L) end, which are its from node and its to
 import math
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hardenopt.errors import some
 from hardenopt.importers.cyme.export import Export, Row, key
@@ -158,8 +158,8 @@ class Sections:
             if not isinstance(part, Branch):
                 self._voltages(*part, (one, other), (start, end), own)
             branch = part if isinstance(part, Branch) else Branch(own, "", "", "transformer")
-            branch = replace(branch, phases=closed[own] or phases, closed=bool(closed[own]))
-            self.branches.append(replace(branch, id=own, from_bus=one, to_bus=other))
+            branch = branch._replace(phases=closed[own] or phases, closed=bool(closed[own]))
+            self.branches.append(branch._replace(id=own, from_bus=one, to_bus=other))
 
         # A load is on the line's side of any device, and behind any transformer.
         far = end

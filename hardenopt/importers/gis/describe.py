@@ -128,8 +128,7 @@ class _Rows(_Names):
             )
             if piece.line >= 0:
                 kv[one], kv[other] = (max(kv[end], lines.kv[piece.line]) for end in piece.ends)
-                branch = replace(
-                    branch,
+                branch = branch._replace(
                     kind="line",
                     length_km=piece.geometry.length / 1000,
                     overhead=lines.features[piece.line].is_overhead(),

@@ -41,7 +41,8 @@ def read_networks(
     if length_unit is not None and length_unit.lower() not in UNITS:
         raise InputError(Problem(f"--length-unit {length_unit} is not known", suggest("", UNITS)))
     masters, scripts, circuits, runs = (path, *add), [], list[Circuit](), []
-    # The engine is a process of its own, so it reads one batch while the next is being parsed.
+    built, networks, said = [], [], Notes()
+    # The engine is a process of its own, so it reads one batch while others are worked on here.
     with ThreadPoolExecutor(2) as engines:
         for first in range(0, len(masters), _MASTERS_AT_ONCE):
             batch = [read_script(master) for master in masters[first : first + _MASTERS_AT_ONCE]]
@@ -49,21 +50,19 @@ def read_networks(
             runs.append(engines.submit(build_elements, own))
             scripts += batch
             circuits += own
-    built = [elements for run in runs for elements in run.result()]
+        given = geo.read_coords(coords) if coords else None
+        answers = (elements for run in runs for elements in run.result())
+        for circuit, elements in zip(circuits, answers, strict=True):
+            _check_lengths(elements, circuit.file)
+            flag, coordinates = length_unit and length_unit.lower(), given or circuit.coordinates
+            unit, how = infer_unit(
+                _may_need_unit(circuit, elements), flag, coordinates, circuit.file
+            )
+            said.assumptions += how
+            built.append(elements)
+            networks.append(_network(circuit, elements, unit, said))
     _warn(circuits, built, notes)
-    given = geo.read_coords(coords) if coords else None
-    networks = []
-    for circuit, elements in zip(circuits, built, strict=True):
-        _check_lengths(elements, circuit.file)
-        # Only the primary needs a unit, and which lines those are does not depend on it.
-        outline = _network(circuit, elements, "mi", Notes())
-        outline.check()
-        inside = set(Supply(outline).buses)
-        primary = [element for element in elements.branches if inside.issuperset(element.buses)]
-        flag, coordinates = length_unit and length_unit.lower(), given or circuit.coordinates
-        unit, how = infer_unit(primary, flag, coordinates, circuit.file)
-        notes.assumptions += how
-        networks.append(_network(circuit, elements, unit, notes))
+    notes.extend(said)
     notes.assume(
         "A line is underground if its type says so. With no type, it is if its conductors or line "
         f"code say so, or it has over {CABLE_NF_PER_KM:g} nF/km."
@@ -71,6 +70,16 @@ def read_networks(
     if skipped := sorted({command for script in scripts for command in script.skipped}):
         notes.warnings.append(f"Commands that were not run: {', '.join(skipped)}.")
     return networks
+
+
+def _may_need_unit(circuit: Circuit, elements: Elements) -> list[Element]:
+    """The primary, if any line states no unit. Which lines those are does not depend on it."""
+    if all(element.unit or not has_length(element) for element in elements.branches):
+        return []
+    outline = _network(circuit, elements, "mi", Notes())
+    outline.check()
+    inside = set(Supply(outline).buses)
+    return [element for element in elements.branches if inside.issuperset(element.buses)]
 
 
 def _check_lengths(elements: Elements, file: str) -> None:

@@ -344,7 +344,7 @@ def statements(
             in_comment = "*/" not in line
         elif ignored and ignored.match(line):
             continue
-        elif params := _split(re.sub(r"^\s*~", "~ ", line)):
+        elif params := _split(re.sub(r"^\s*~", "~ ", line) if "~" in line else line):
             yield row, params
 
 
@@ -355,14 +355,13 @@ def bare(value: str) -> str:
 
 def _split(line: str) -> list[Param]:
     params, name = [], ""
-    for found in _WORD.finditer(line):
-        word = found["word"]
-        if word is None:
+    for word, named in _WORD.findall(line):
+        if not word:
             continue
         closer = _CLOSERS.get(word[0])
         if closer and not word[1:].endswith(closer):
             word += closer
-        if found["named"]:
+        if named:
             name = bare(word).lower()
         else:
             params.append((name, word))
