@@ -45,9 +45,11 @@ def test_a_long_table_reads_as_a_short_one_does(tmp_path, monkeypatch):
     for _ in range(150):
         mark, end = rng.choice(list(",;|\t")), rng.choice(["\n", "\r\n", "\r"], p=[0.5, 0.4, 0.1])
         widths = rng.choice([3, 0, 2, 4], 6, p=[0.91, 0.03, 0.03, 0.03])
-        rows = [*[["A title"], []] * rng.integers(2), ["id", "cost", "own"]]
+        rows = [*[["A title"], []] * int(rng.integers(2)), ["id", "cost", "own"]]
         rows += [rng.choice(WORDS[: rng.choice([2, 99])], width) for width in widths]
-        path.write_bytes((end.join(map(mark.join, rows)) + end * rng.integers(3)).encode())
+        path.write_bytes(
+            (end.join(map(mark.join, rows)) + str(end) * int(rng.integers(3))).encode()
+        )
         monkeypatch.setattr(cells, "_LONG_TEXT", 10**9)
         expected = read(path)
         monkeypatch.setattr(cells, "_LONG_TEXT", 0)
