@@ -44,13 +44,13 @@ SECTIONS = {
     "imports": "many_feeders",
     "large-log": "calibration scale",
     "cascades": "cascades",
-    "operator": "operator",
+    "operator": "dispatch",
     "feeder": "feeder",
 }
 # These print the rows of `measuring.print_ratio`, and leave the table's head to this file.
 OF_RATIOS = {"cascades", "operator", "feeder"}
 # These compare with an earlier release, so they are printed and go on no page.
-PRINTED_ONLY = {}
+PRINTED_ONLY = {"release": "release"}
 
 
 def hardware():
