@@ -20,6 +20,7 @@ from hardenopt.errors import InputError, Problem, refuse
 from hardenopt.fragility import decay
 from hardenopt.fragility.base import AnnualWind, Fragility, Loading, log_variance
 from hardenopt.hazard.base import WIND
+from hardenopt.runtime import batches
 from hardenopt.study.settings import FILE
 from hardenopt.study.spans import span_column
 from hardenopt.tables.table import Table
@@ -33,6 +34,7 @@ _DEVIATIONS = 7
 _PROOF_STEP = 0.025
 _SIZE_STEP = 0.05
 _LEAST_SURVIVAL = 1e-15
+_CELLS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +54,15 @@ class _Curves:
         start = (stress + np.log(load_factor) - _STRESS[0]) / _STRESS_STEP
         flat, offset = self.probit.ravel(), curve * len(_STRESS)
         out = np.empty((len(footprint), len(curve)))
-        for event, gust in enumerate(footprint):
+        for events in batches(len(out), max(_CELLS_AT_ONCE // max(len(curve), 1), 1)):
+            gust = footprint[events]
             place = start + 2 / _STRESS_STEP * np.log(np.maximum(gust, 1e-9))
             place = np.clip(place, 0, len(_STRESS) - 2)
             cell = place.astype(np.int64)
-            low = flat[offset + cell]
-            probit = low + (place - cell) * (flat[offset + cell + 1] - low)
-            out[event] = np.where(gust > 0, ndtr(probit), 0.0)
+            at = offset + cell
+            low = flat.take(at)
+            probit = low + (place - cell) * (flat[1:].take(at) - low)
+            out[events] = np.where(gust > 0, ndtr(probit), 0.0)
         return np.ascontiguousarray(out.T)[spread].T if footprint.shape[1] == 1 else out
 
 
@@ -110,11 +114,18 @@ class AgingPole(Fragility):
         age = self._ages(load.rows, load.year)
         if self.service_proven:
             return self._proven(self.service_proven, stress, diameter_mm, age)
-        # Lognormal curves of growing spread cross, which would make an old pole safer than it was
-        # when young in winds that break nearly all poles. So no stage falls below an earlier one.
+        return _Curves(self._probit, self._stage(age, diameter_mm), stress)
+
+    @cached_property
+    def _probit(self) -> Floats:
+        """[stage, stress]. No stage falls below an earlier one.
+
+        Lognormal curves of growing spread cross, which would make an old pole safer than it was
+        when young in winds that break nearly all poles.
+        """
         center, spread = self._strength
         probit = (_STRESS - center[:, None]) / np.sqrt(spread**2 + self.load_variance())[:, None]
-        return _Curves(np.maximum.accumulate(probit), self._stage(age, diameter_mm), stress)
+        return np.asarray(np.maximum.accumulate(probit))
 
     def _ages(self, rows: Table, year: int | None) -> Ints:
         if not self.aging()[0]:
