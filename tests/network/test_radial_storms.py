@@ -1,5 +1,6 @@
 """Storms on feeders with ties, against an event simulation and a flow program."""
 
+import heapq
 import random
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import stats
 
 from hardenopt import InputError
 from hardenopt.network.radial import switching
+from hardenopt.network.radial.repair import finish_times
 from hardenopt.network.radial.storms import RadialStorms
 from hardenopt.network.responses import build_model
 from hardenopt.simulation import repairs
@@ -54,6 +56,15 @@ def test_losses_match_an_event_simulation_with_optimal_pickup(tmp_path, seed):
     assert pooled * settings["crews"] == pytest.approx(expected)
     early = storms.spells(damage, load).total(len(failures), until=8)
     assert early == pytest.approx([area(s, 8) for s in steps], abs=1e-6)
+
+
+@pytest.mark.parametrize("crews", [1, 2, 37, 900])
+def test_the_crew_that_is_free_first_takes_the_next_repair(crews):
+    hours, free, ends = np.random.default_rng(0).integers(0, 30, 3000) / 2, [0.0] * crews, []
+    for taken in hours:
+        ends.append(free[0] + taken)
+        heapq.heapreplace(free, ends[-1])
+    assert finish_times(np.array([0, 3000, 6000]), np.tile(hours, 2), crews).tolist() == 2 * ends
 
 
 def two_feeders(tie_mw=None, neighbor_mw=None):

@@ -329,7 +329,7 @@ def test_the_model_file_is_written_where_no_plan_is_found(tmp_path, meshed, limi
     tail = {"tail": {"return_period": 50, "limit": 1e-3}} if limit == "tail" else {}
     folder = case.write(tmp_path, decision=tail)
     options = {"budget": 2 if meshed else 900, "samples": 200}
-    options |= ({} if tail else {"target": "99%"})
+    options |= {} if tail else {"target": "99%"}
     with pytest.raises(hardenopt.InfeasibleError, match="The model file") as raised:
         hardenopt.solve(folder, write_model=path, **options)
     assert ("linearized at the cheapest plan" in str(raised.value)) == meshed

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hardenopt.arrays import Floats, Ints
-from hardenopt.jit import inner_kernel, kernel
+from hardenopt.jit import inline_kernel, inner_kernel, kernel
+
+_MOST_SORTED_CREWS = 400
 
 
 class Feeder(NamedTuple):
@@ -56,10 +58,18 @@ def restore(
     return losses
 
 
-@inner_kernel
+@inline_kernel
 def _assign(free: Floats, hours: float) -> float:
-    """Give a repair to the crew that is free first; `free` is a binary heap. Returns its end."""
+    """Give a repair to the crew that is free first. Returns its end.
+
+    `free` is a binary heap. A short one is kept sorted, which takes no branches and is faster.
+    """
     end = free[0] + hours
+    if len(free) <= _MOST_SORTED_CREWS:
+        for k in range(len(free) - 1):
+            free[k] = min(free[k + 1], max(free[k], end))
+        free[-1] = max(free[-1], end)
+        return float(end)
     slot = 0
     while 2 * slot + 1 < len(free):
         child = 2 * slot + 1
