@@ -52,6 +52,7 @@ def _first_equal(
 
 def pick(jobs: Jobs, rows: Ints, flip: Ints | None = None) -> Jobs:
     """Copies of these jobs, with the element `flip` (unless -1) in its other state."""
+    rows = np.ascontiguousarray(rows)  # Or the kernel would be compiled a second time.
     flip = np.full(len(rows), -1) if flip is None else flip
     most = (jobs.start[rows + 1] - jobs.start[rows]).sum() + len(rows)
     start, failed = np.zeros(len(rows) + 1, np.int64), np.empty(most, np.int64)
