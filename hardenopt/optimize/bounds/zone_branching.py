@@ -22,6 +22,7 @@ Rules other than requirements and exclusions are let go, which only lowers the b
 """
 
 import heapq
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -40,9 +41,10 @@ from hardenopt.simulation.model import Plan
 # The share of the saving that may be left open: little at first, and more once that proves dear.
 _CLOSE, _CLOSE_ENOUGH = 0.002, 0.01
 # Effort is counted in array cells, as in the rest of the search.
-_MOST_CELLS = 3e6
+_FEW_CELLS, _MOST_CELLS = 3e6, 3e7
 _EFFORT, _CELLS_A_ROUND = 2e9, 3e5
-_ROUNDS = 3
+_ROUNDS, _DOUBLINGS = 3, 5
+_NARROW = 0.04
 _MARGIN = 1e-9
 
 
@@ -70,9 +72,13 @@ class _Relaxed:
 
 
 def suits(form: ClosedForm, choices: Choices) -> bool:
-    """Life-cycle costs are not monotone in spending, and a large network has too many zones."""
-    size = (len(form.zone) + int(choices.free.sum())) * len(form.model.rate)
-    return not np.any(form.added) and size <= _MOST_CELLS
+    """Life-cycle costs do not fall with spending. And on a large network, tabulating the zones is
+    worth its time only where one of them could take much of the budget."""
+    free = choices.free & ~form.model.on_line
+    size = (len(form.zone) + int(free.sum())) * len(form.model.rate)
+    offered = np.bincount(form.zone[form.model.study.upgrade_target[free]], choices.cost[free])
+    long = 5 * offered.max(initial=0) >= choices.budget - choices.spent(choices.must)
+    return not np.any(form.added) and size <= (_MOST_CELLS if long else _FEW_CELLS)
 
 
 class ZoneBranching:
@@ -85,7 +91,8 @@ class ZoneBranching:
         self._scenarios = len(form.model.rate)
         self._baseline = form.risk(form.model.nothing)
         self._ceiling = self._set_aside = np.inf
-        self._effort = 0.0
+        self._effort, self._nodes = 0.0, itertools.count()
+        self._knapsack = MultipleChoice(table.cost, table.zone)
 
     def bound(self, plan: Plan, known: float) -> float:
         """A risk that no plan gets below. It gives up where it cannot beat the `known` bound."""
@@ -94,15 +101,26 @@ class ZoneBranching:
         self._ceiling = min(form.risk(plan), self._risk(self._at(start)))
 
         weights = np.full((2, len(form.zones), self._scenarios), 0.5)
-        nodes = [_Node(known, table.first[:-1], table.first[1:] - 1, weights)]
-        while nodes and nodes[0].bound < self._target:
-            if self._effort > _EFFORT or self._run.stopped:
+        nodes = [_Node(-np.inf, table.first[:-1], table.first[1:] - 1, weights)]
+        doublings, earlier = _DOUBLINGS, -np.inf
+        while nodes and max(least := nodes[0].bound, known) < self._target:
+            if self._effort > _EFFORT / 2**doublings:
+                if not doublings or self._stalled(least, least - earlier, doublings, known):
+                    break
+                doublings, earlier = doublings - 1, least
+            if self._run.stopped:
                 break
-            self._run.report("Branching on zones", self._effort / _EFFORT)
+            self._run.report("Branching on zones", min(self._effort / _EFFORT, 1.0))
             for child in self._children(heapq.heappop(nodes)):
                 heapq.heappush(nodes, child)
         least = min([self._set_aside, *(node.bound for node in nodes[:1])])
         return least - _MARGIN * self._baseline
+
+    def _stalled(self, least: float, rise: float, doublings: int, known: float) -> bool:
+        """Each of the `doublings` of effort that are left brings about the `rise` of the last."""
+        gap = self._ceiling - least
+        slow = gap < _NARROW * (self._baseline - self._ceiling) and rise < gap / 10
+        return slow or least + 2 * doublings * rise < known
 
     @property
     def _target(self) -> float:
@@ -131,14 +149,14 @@ class ZoneBranching:
             onward = table.ideal[:, found.toward] - columns[:, found.split]
             columns[:, found.split] += found.share * onward
             point = self._expectations(columns)
-            step = 0.5 / (1 + round_) * _slack(worst, best, point)
+            step = 0.25 / (1 + round_) * _slack(worst, best, point)
             node.weights = np.clip(node.weights + step, 0, 1)
             self._narrow(node, found)
 
         money = table.cost[found.level]
         money[found.split] += found.share * (table.cost[found.toward] - money[found.split])
         affordable = self._levels_within(money)
-        self._consider(affordable)
+        self._consider(affordable, next(self._nodes) % 4 == 0)
         return self._split(node, found, gains, slopes, point, affordable)
 
     def _plane(
@@ -232,9 +250,24 @@ class ZoneBranching:
         lower.high[zone], upper.low[zone] = at, at + 1 - table.joined[at]
         return [lower, upper]
 
-    def _consider(self, level: Ints) -> None:
+    def _descend(self, level: Ints) -> Expectations:
+        """Re-solve the knapsack on each zone's exact curve, the others kept, while that helps."""
+        table, ideal = self._table, self._at(level)
+        low, high = table.first[:-1], table.first[1:] - 1
+        for _ in range(_ROUNDS):
+            self._effort += _CELLS_A_ROUND + table.ideal.size
+            gains, slopes = np.zeros(len(table.cost)), self._as_rows(*self._form.zone_slopes(ideal))
+            _add_gains(low, high, table.ideal, table.ideal, slopes, gains)
+            bought, level = self._knapsack.greedy(gains, gains > 0, table.left), low.copy()
+            level[table.zone[bought]] = np.flatnonzero(bought)
+            if self._risk(following := self._at(level)) >= self._risk(ideal):
+                break
+            ideal = following
+        return ideal
+
+    def _consider(self, level: Ints, descend: bool) -> None:
         """Look for a plan near an ideal that is the best so far."""
-        ideal = self._at(level)
+        ideal = self._descend(level) if descend else self._at(level)
         if (risk := self._risk(ideal)) < self._ceiling:
             notable = self._ceiling - risk > _CLOSE / 2 * (self._baseline - risk)
             self._ceiling = risk
