@@ -10,6 +10,9 @@ import pytest
 import hardenopt
 from hardenopt.api.context import prepare
 from hardenopt.api.study import model_of, plan_of
+from hardenopt.decisions.choices import plain_choices
+from hardenopt.network.radial.gains import SampledStorms
+from hardenopt.network.radial.layouts import LayoutScorer
 from hardenopt.network.supply_cuts import optimality_cut
 from hardenopt.optimize.formulation.scenarios import sampled_damage
 from hardenopt.runtime import Run
@@ -156,3 +159,19 @@ def test_importance_counts_existing_ties(tmp_path, request, exact):
         assert row["criticality"] == pytest.approx(1 - better / risk, abs=1e-9 if exact else 0.03)
         assert math.isnan(row["fussell_vesely"])
     assert (ranking.about.samples is None) == exact
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_layouts_scored_on_the_trunk_equal_whole_simulations(tmp_path, sampled, seed):
+    model = model_of(tied_feeder(seed).write(tmp_path))
+    evaluator = prepare(model, "customers-out", 0, None, Run(1)).evaluator
+    rng = np.random.default_rng(seed)
+    poles = plain_choices(model.study, 2000).greedy(1.0 * ~model.on_line)
+    draws = evaluator.sampler.draw(0, "storms", 200)
+    scorer = LayoutScorer(
+        evaluator, poles, SampledStorms.of(evaluator, poles, draws).damage, draws.weight
+    )
+    plans = [poles | (model.on_line & (rng.random(len(poles)) < 0.6)) for _ in range(12)]
+    for plan, whole in zip(plans, evaluator.score(plans, draws), strict=True):
+        found = scorer.score(plan)
+        assert (found.mean, found.error) == pytest.approx((whole.mean, whole.error), abs=1e-9)

@@ -5,13 +5,16 @@ and intact, and only the difference from what the closed form would say is added
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
+from hardenopt.network.radial.layouts import LayoutScorer
 from hardenopt.network.radial.simulator import RadialSimulator
+from hardenopt.network.radial.switching import limited
 from hardenopt.runtime import batches
 from hardenopt.simulation.estimate import Score
 from hardenopt.simulation.gains import Gains, inclusion_probabilities, savings
@@ -58,8 +61,19 @@ class SampledStorms:
         loss, plain = simulator.layout(plan).storms.losses(damage, simulator.load, simulator.timed)
         return loss - plain if self.level is None else np.maximum(loss - self.level, 0)
 
+    @cached_property
+    def _scorer(self) -> LayoutScorer | None:
+        simulator = self.simulator
+        if simulator.timed or simulator.has_closed_form or self.level is not None:
+            return None
+        if limited(simulator.model.study):
+            return None
+        return LayoutScorer(simulator, self.plan, self.damage, self.draws.weight)
+
     def score(self, plan: Plan) -> Score:
         """Of a plan with the same strengthening."""
+        if self._scorer is not None:
+            return self._scorer.score(plan)
         form = self.simulator.layout(plan).form
         known = form.risk(plan) if self.level is None else 0.0
         if self.simulator.has_closed_form and self.level is None:

@@ -116,22 +116,28 @@ class TieSearch(RadialSearch):
         storms = SampledStorms.of(evaluator, plan, draws)
         gains = evaluator.gains(plan, f"price {round_}", 0.05, np.zeros(len(plan))).value
         price = choices.loose.forcing(plan & on_line, on_line & ~plan).relaxation(gains).price
-        seen: dict[bytes, float] = {}
+        owned, seen = np.flatnonzero(on_line), dict[bytes, tuple[float, float]]()
+        offers = map(
+            units.of_upgrade, np.flatnonzero(on_line & choices.free & units.leads).tolist()
+        )
+        moves = [(np.flatnonzero(unit), np.flatnonzero(units.taken(unit))) for unit in offers]
 
         def worth(layout: Plan) -> tuple[float, float]:
-            if (key := layout[on_line].tobytes()) not in seen:
-                seen[key] = storms.score((layout & lines) | (plan & ~lines)).mean
-                seen[key] -= float(gains[layout & ~lines].sum())
-            spent = choices.spent(layout | choices.must)
-            return seen[key] + price * spent + 1e6 * price * max(spent - choices.budget, 0), spent
+            if (key := np.packbits(layout[owned]).tobytes()) not in seen:
+                risk = storms.score((layout & lines) | (plan & ~lines)).mean
+                risk -= float(gains[layout & ~lines].sum())
+                spent = choices.spent(layout | choices.must)
+                seen[key] = risk + price * (spent + 1e6 * max(spent - choices.budget, 0)), spent
+            return seen[key]
 
         def improved(layout: Plan) -> Plan:
             for number in range(_PASSES):
                 evaluator.run.report("Choosing ties and switches", number / _PASSES)
                 before = layout
-                for upgrade in np.flatnonzero(on_line & choices.free & units.leads).tolist():
-                    unit = units.of_upgrade(upgrade)
-                    other = (layout & ~units.taken(unit)) | (unit & ~layout)
+                for unit, excluded in moves:
+                    other = layout.copy()
+                    other[excluded] = False
+                    other[unit] = ~layout[unit]
                     if not evaluator.run.stopped and worth(other) < worth(layout):
                         layout = other
                 if layout is before:
