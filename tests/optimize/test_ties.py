@@ -13,8 +13,10 @@ from hardenopt.api.study import model_of, plan_of
 from hardenopt.decisions.choices import plain_choices
 from hardenopt.network.radial.gains import SampledStorms
 from hardenopt.network.radial.layouts import LayoutScorer
-from hardenopt.network.supply_cuts import optimality_cut
+from hardenopt.network.supply_cuts import Supply, hanging_and_arcs, optimality_cut
+from hardenopt.optimize.bounds import replications
 from hardenopt.optimize.formulation.scenarios import sampled_damage
+from hardenopt.optimize.search import knapsack, ties
 from hardenopt.runtime import Run
 from tests import reference
 from tests.studies import random_feeder, small_grid, tied_feeder
@@ -175,3 +177,67 @@ def test_layouts_scored_on_the_trunk_equal_whole_simulations(tmp_path, sampled, 
     for plan, whole in zip(plans, evaluator.score(plans, draws), strict=True):
         found = scorer.score(plan)
         assert (found.mean, found.error) == pytest.approx((whole.mean, whole.error), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_shared_cuts_equal_a_maximum_flow_for_every_node(seed):
+    """Capacities repeat, as they do on a feeder, so that many cuts are equally small."""
+    rng, nodes = np.random.default_rng(seed), np.arange(24)
+    tree = np.column_stack([nodes[1:], np.maximum(nodes[1:] - rng.integers(1, 4, 23), 0)])
+    edges, source = np.vstack([tree, rng.integers(0, 24, (6, 2))]), np.isin(nodes, (3, 17))
+    load, none, no_assets = rng.random(24), np.full(24, -1), (nodes[:0],) * 4
+    net = Supply(load, source, *hanging_and_arcs(edges, source), none, none, nodes, *no_assets)
+
+    def lost(x):
+        graph = nx.DiGraph([("supply", (z, "in")) for z in nodes[source]])
+        graph.add_edges_from(((z, "in"), (z, "out"), {"capacity": x[z]}) for z in nodes)
+        graph.add_edges_from(((a, "out"), (b, "in")) for a, b in (*edges, *edges[:, ::-1]))
+        flows = [nx.maximum_flow_value(graph, "supply", (z, "out")) for z in nodes]
+        return load @ (1 - np.minimum(flows, 1))
+
+    points = rng.choice([0, 0.1, 0.2, 0.3, 0.55, 0.9, 1, 1], (3, 24))
+    losses = np.array([lost(x) for x in points])
+    storm = (np.zeros(1, int), np.ones(1), np.zeros(2, int), nodes[:0], np.zeros(0))
+    for x, expected in zip(points, losses, strict=True):
+        constant, gains, loss = optimality_cut(net, x, np.zeros((1, 1)), *storm)
+        assert (constant - gains @ x, loss[0]) == pytest.approx((expected, expected))
+        assert (constant - points @ gains <= losses + 1e-9).all()
+
+
+def test_two_replications_keep_the_confidence_of_the_bound(tmp_path, sampled, monkeypatch):
+    """With money for everything the relaxation is tight, so only the allowance keeps it valid."""
+    case = small_grid(response="connectivity")
+    model, truth = (
+        model_of(case.write(tmp_path)),
+        reference.Enumeration(case, reference.connectivity),
+    )
+    choices, least = plain_choices(model.study, 1e6), truth.risk([u["id"] for u in case.upgrades])
+
+    def bound(seed):
+        evaluator = prepare(model, None, seed, 1000, Run(1)).evaluator
+        return replications.replicate(evaluator, evaluator.recourse, choices).bound
+
+    assert "from 6 " in bound(0).model
+    monkeypatch.setattr(replications, "_MARGIN", 10.0)
+    bounds = [bound(seed) for seed in range(30)]
+    assert all("from 2 " in found.model for found in bounds)
+    assert sum(found.value > least for found in bounds) <= 4
+
+
+def test_one_pass_over_the_layouts_nears_enumeration(tmp_path, searched, monkeypatch):
+    monkeypatch.setattr(ties, "_MOST_SIMULATED", 1)
+    case = tied_feeder(1)
+    truth = reference.Enumeration(case, reference.radial("customer-hours"))
+    found = hardenopt.solve(case.write(tmp_path), 6000, measure="customer-hours", samples=2000)
+    assert truth.risk() - truth.risk(found.upgrades) >= 0.95 * (truth.risk() - truth.best(6000))
+
+
+def test_a_step_among_many_purchases_keeps_to_its_trust_region(tmp_path):
+    study = model_of(random_feeder(0, assets=400, upgrades=400).write(tmp_path)).study
+    choices, rng = plain_choices(study, 0.45 * study.outlay.sum()), np.random.default_rng(0)
+    anchor, values = choices.greedy(rng.random(400)), rng.random(400)
+    assert anchor.sum() > knapsack._CORE
+    plan = knapsack.best_knapsack(choices, values, Run(1), anchor, 0.1 * choices.budget)
+    assert choices.fits(plan)
+    assert 0 < choices.spent(anchor & ~plan) <= 0.1 * choices.budget
+    assert values[plan].sum() > values[anchor].sum()

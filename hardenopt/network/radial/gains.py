@@ -12,9 +12,8 @@ import numpy as np
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
-from hardenopt.network.radial.layouts import LayoutScorer
+from hardenopt.network.radial.layouts import LayoutScorer, scored_on_trunk
 from hardenopt.network.radial.simulator import RadialSimulator
-from hardenopt.network.radial.switching import limited
 from hardenopt.runtime import batches
 from hardenopt.simulation.estimate import Score
 from hardenopt.simulation.gains import Gains, inclusion_probabilities, savings
@@ -63,12 +62,9 @@ class SampledStorms:
 
     @cached_property
     def _scorer(self) -> LayoutScorer | None:
-        simulator = self.simulator
-        if simulator.timed or simulator.has_closed_form or self.level is not None:
+        if self.level is not None or not scored_on_trunk(self.simulator):
             return None
-        if limited(simulator.model.study):
-            return None
-        return LayoutScorer(simulator, self.plan, self.damage, self.draws.weight)
+        return LayoutScorer(self.simulator, self.plan, self.damage, self.draws.weight)
 
     def score(self, plan: Plan) -> Score:
         """Of a plan with the same strengthening."""

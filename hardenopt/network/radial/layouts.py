@@ -13,12 +13,18 @@ from numpy.typing import NDArray
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.jit import inner_kernel, kernel
 from hardenopt.network.radial.simulator import RadialSimulator
+from hardenopt.network.radial.switching import limited
 from hardenopt.simulation.estimate import Score
 from hardenopt.simulation.model import Plan
 from hardenopt.simulation.sampling import Damage
 from hardenopt.study.zones import roll_up
 
 Flags: TypeAlias = NDArray[np.uint8]
+
+
+def scored_on_trunk(simulator: RadialSimulator) -> bool:
+    """Whether a `LayoutScorer` applies. Without ties, the closed form is all that is needed."""
+    return not (simulator.timed or simulator.has_closed_form or limited(simulator.model.study))
 
 
 class LayoutScorer:

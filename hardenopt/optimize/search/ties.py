@@ -8,6 +8,7 @@ import numpy as np
 from hardenopt.arrays import Bools
 from hardenopt.decisions.choices import Choices
 from hardenopt.network.radial.gains import SampledStorms, most_storms
+from hardenopt.network.radial.layouts import scored_on_trunk
 from hardenopt.optimize.bounds.bound import EXACTLY, Bound
 from hardenopt.optimize.decision import Decision, Finalist
 from hardenopt.optimize.ruled import UndecidedError, has_plan
@@ -25,6 +26,8 @@ POLES_ONLY = "poles-only"
 _LAYOUTS_TRIED = 2
 _PASSES = 4
 _FEW_LAYOUTS = 16
+_MOST_SIMULATED = 2e7
+"""Passes times offers times assets, where each change of layout simulates the whole network."""
 
 
 class TieSearch(RadialSearch):
@@ -61,16 +64,21 @@ class TieSearch(RadialSearch):
         def plans() -> list[Plan]:
             return [*(finalist.plan for finalist in finalists), *starts]
 
-        for round_ in range(2 if (on_line & choices.free).any() else 0):
-            for layout in self._layouts(choices, leader, layouts, round_):
+        offers = choices.units.count(on_line & choices.free)
+        effort = 0 if scored_on_trunk(evaluator) else offers * len(evaluator.model.study.assets)
+        passes = int(np.clip(_MOST_SIMULATED / max(effort, 1), 1, _PASSES))
+        for round_ in range(2 if offers else 0):
+            for layout in self._layouts(choices, leader, layouts, round_, passes):
                 fixed = choices.forcing(layout, on_line & ~layout)
                 if not self.run.stopped and has_plan(fixed):
                     finalists.append(Finalist(self._strengthened(fixed, plans()), "layout-search"))
             leader = best(risk, choices, plans(), evaluator.tuning)
             layouts = [leader]
         finalists += successive_halving(risk, choices)
-        leader = best(risk, choices, plans(), evaluator.tuning)
-        finalists.append(Finalist(local_search(risk, choices, leader, "last")[0], "local-search"))
+        if passes == _PASSES:  # Each of its rounds costs as much as a pass.
+            leader = best(risk, choices, plans(), evaluator.tuning)
+            last = local_search(risk, choices, leader, "last")[0]
+            finalists.append(Finalist(last, "local-search"))
         return Decision(choices, finalists, rivals, bound, program=outcome)
 
     def _each_layout(
@@ -106,7 +114,9 @@ class TieSearch(RadialSearch):
         start = best(self.objective, choices, [start, *own], evaluator.tuning)
         return local_search(self.objective, choices, start, "poles", rounds=10)[0]
 
-    def _layouts(self, choices: Choices, plan: Plan, starts: list[Plan], round_: int) -> list[Plan]:
+    def _layouts(
+        self, choices: Choices, plan: Plan, starts: list[Plan], round_: int, passes: int
+    ) -> list[Plan]:
         """The best layouts for this plan's strengthening, where money has its marginal worth."""
         evaluator, units = self.evaluator, choices.units
         lines = evaluator.model.on_line
@@ -131,8 +141,8 @@ class TieSearch(RadialSearch):
             return seen[key]
 
         def improved(layout: Plan) -> Plan:
-            for number in range(_PASSES):
-                evaluator.run.report("Choosing ties and switches", number / _PASSES)
+            for number in range(passes):
+                evaluator.run.report("Choosing ties and switches", number / passes)
                 before = layout
                 for unit, excluded in moves:
                     other = layout.copy()
