@@ -38,7 +38,7 @@ class LayoutScorer:
         zones, own = form.zones, form.zones.own(simulator.load)
         new = (zones.parent >= 0) & ~np.isin(zones.head, simulator.zones.head)
         unbuilt = np.append(study.lines.texts("status") == "candidate", False)[zones.head]
-        in_trunk = roll_up(zones.parent, new) + (zones.parent < 0) > 0
+        in_trunk = roll_up(zones.parent, new.astype(np.int64)) + (zones.parent < 0) > 0
         in_trunk[zones.trunk] = True
         number = np.append(np.cumsum(in_trunk) - 1, -1)
         self._parent, self._ties = number[zones.parent[in_trunk]], number[zones.ties]
@@ -76,7 +76,7 @@ def _hanging(parent: Ints, in_trunk: Bools, own: Floats, intact: Floats | Flags)
     """For each trunk zone, the load that has supply if it has: its own, and that off the trunk."""
     load = np.zeros(intact.shape)
     for z in range(len(parent) - 1, -1, -1):
-        for s in range(load.shape[1]):
+        for s in range(len(load[z])):
             load[z, s] += own[z]
             if not in_trunk[z]:
                 load[parent[z], s] += intact[z, s] * load[z, s]

@@ -69,8 +69,8 @@ def best_knapsack(
         return start
     if anchor is not None and choices.units.single and (anchor & choices.free).sum() > _CORE:
         # Among so many purchases, the solver's use of the last of the trust region adds little.
-        plan = exact_knapsack(choices, guide)[0]
-        return plan if choices.spent(anchor & ~plan) <= most_dropped else start
+        exact = exact_knapsack(choices, guide)[0]
+        return exact if choices.spent(anchor & ~exact) <= most_dropped else start
     free, fixed = core(choices, guide, start, _CORE)
     free &= choices.units.total(guide) > 0
     stage = FirstStage(choices, run, free, fixed)
