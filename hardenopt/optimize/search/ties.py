@@ -8,6 +8,7 @@ import numpy as np
 from hardenopt.arrays import Bools
 from hardenopt.decisions.choices import Choices
 from hardenopt.network.radial.gains import SampledStorms, most_storms
+from hardenopt.network.radial.layouts import scored_on_trunk
 from hardenopt.optimize.bounds.bound import EXACTLY, Bound
 from hardenopt.optimize.decision import Decision, Finalist
 from hardenopt.optimize.ruled import UndecidedError, has_plan
@@ -25,6 +26,8 @@ POLES_ONLY = "poles-only"
 _LAYOUTS_TRIED = 2
 _PASSES = 4
 _FEW_LAYOUTS = 16
+_MOST_SIMULATED = 2e7
+"""Passes times offers times assets, where each change of layout simulates the whole network."""
 
 
 class TieSearch(RadialSearch):
@@ -61,16 +64,21 @@ class TieSearch(RadialSearch):
         def plans() -> list[Plan]:
             return [*(finalist.plan for finalist in finalists), *starts]
 
-        for round_ in range(2 if (on_line & choices.free).any() else 0):
-            for layout in self._layouts(choices, leader, layouts, round_):
+        offers = choices.units.count(on_line & choices.free)
+        effort = 0 if scored_on_trunk(evaluator) else offers * len(evaluator.model.study.assets)
+        passes = int(np.clip(_MOST_SIMULATED / max(effort, 1), 1, _PASSES))
+        for round_ in range(2 if offers else 0):
+            for layout in self._layouts(choices, leader, layouts, round_, passes):
                 fixed = choices.forcing(layout, on_line & ~layout)
                 if not self.run.stopped and has_plan(fixed):
                     finalists.append(Finalist(self._strengthened(fixed, plans()), "layout-search"))
             leader = best(risk, choices, plans(), evaluator.tuning)
             layouts = [leader]
         finalists += successive_halving(risk, choices)
-        leader = best(risk, choices, plans(), evaluator.tuning)
-        finalists.append(Finalist(local_search(risk, choices, leader, "last")[0], "local-search"))
+        if passes == _PASSES:  # Each of its rounds costs as much as a pass.
+            leader = best(risk, choices, plans(), evaluator.tuning)
+            last = local_search(risk, choices, leader, "last")[0]
+            finalists.append(Finalist(last, "local-search"))
         return Decision(choices, finalists, rivals, bound, program=outcome)
 
     def _each_layout(
@@ -106,7 +114,9 @@ class TieSearch(RadialSearch):
         start = best(self.objective, choices, [start, *own], evaluator.tuning)
         return local_search(self.objective, choices, start, "poles", rounds=10)[0]
 
-    def _layouts(self, choices: Choices, plan: Plan, starts: list[Plan], round_: int) -> list[Plan]:
+    def _layouts(
+        self, choices: Choices, plan: Plan, starts: list[Plan], round_: int, passes: int
+    ) -> list[Plan]:
         """The best layouts for this plan's strengthening, where money has its marginal worth."""
         evaluator, units = self.evaluator, choices.units
         lines = evaluator.model.on_line
@@ -116,22 +126,28 @@ class TieSearch(RadialSearch):
         storms = SampledStorms.of(evaluator, plan, draws)
         gains = evaluator.gains(plan, f"price {round_}", 0.05, np.zeros(len(plan))).value
         price = choices.loose.forcing(plan & on_line, on_line & ~plan).relaxation(gains).price
-        seen: dict[bytes, float] = {}
+        owned, seen = np.flatnonzero(on_line), dict[bytes, tuple[float, float]]()
+        offers = map(
+            units.of_upgrade, np.flatnonzero(on_line & choices.free & units.leads).tolist()
+        )
+        moves = [(np.flatnonzero(unit), np.flatnonzero(units.taken(unit))) for unit in offers]
 
         def worth(layout: Plan) -> tuple[float, float]:
-            if (key := layout[on_line].tobytes()) not in seen:
-                seen[key] = storms.score((layout & lines) | (plan & ~lines)).mean
-                seen[key] -= float(gains[layout & ~lines].sum())
-            spent = choices.spent(layout | choices.must)
-            return seen[key] + price * spent + 1e6 * price * max(spent - choices.budget, 0), spent
+            if (key := np.packbits(layout[owned]).tobytes()) not in seen:
+                risk = storms.score((layout & lines) | (plan & ~lines)).mean
+                risk -= float(gains[layout & ~lines].sum())
+                spent = choices.spent(layout | choices.must)
+                seen[key] = risk + price * (spent + 1e6 * max(spent - choices.budget, 0)), spent
+            return seen[key]
 
         def improved(layout: Plan) -> Plan:
-            for number in range(_PASSES):
-                evaluator.run.report("Choosing ties and switches", number / _PASSES)
+            for number in range(passes):
+                evaluator.run.report("Choosing ties and switches", number / passes)
                 before = layout
-                for upgrade in np.flatnonzero(on_line & choices.free & units.leads).tolist():
-                    unit = units.of_upgrade(upgrade)
-                    other = (layout & ~units.taken(unit)) | (unit & ~layout)
+                for unit, excluded in moves:
+                    other = layout.copy()
+                    other[excluded] = False
+                    other[unit] = ~layout[unit]
                     if not evaluator.run.stopped and worth(other) < worth(layout):
                         layout = other
                 if layout is before:
