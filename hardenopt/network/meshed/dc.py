@@ -73,12 +73,22 @@ class DcCascade:
         grid = self.grid
         start, failed, line, own_capacity = checked_jobs(grid, jobs)
         capacity, in_service = checked_capacity(grid, capacity), checked_service(grid, in_service)
-        values = np.zeros((len(dc_kernel.KEYS), len(jobs)))
-        tripped = np.zeros((len(jobs), -(-grid.lines // 64)), np.uint64)
-        limits = own_capacity + TRIP_MARGIN, capacity + TRIP_MARGIN
-        dc_kernel.cascades(
-            self.net, self.work(), start, failed, line, *limits, in_service, values, tripped
+        batch = dc_kernel.Batch(
+            start=start,
+            failed=failed,
+            changed=line,
+            changed_limit=own_capacity + TRIP_MARGIN,
+            limit=capacity + TRIP_MARGIN,
+            in_service=in_service,
+            values=np.zeros((len(dc_kernel.KEYS), len(jobs) + LANES)),
+            tripped=np.zeros((len(jobs) + LANES, -(-grid.lines // 64)), np.uint64),
+            lane=np.empty(len(jobs), np.int64),
+            paused=np.empty(len(jobs), np.int64),
+            carried=np.zeros((3, LANES), np.int64),
+            over=np.empty(grid.lines, np.uint32),
         )
+        dc_kernel.cascades(self.net, self.work(), batch)
+        values, tripped = batch.values[:, :-LANES], batch.tripped[:-LANES]
         for job in np.flatnonzero(values[dc_kernel.DEPTH] < 0):
             changed = np.arange(grid.lines) == line[job]
             steps, losses = self._cascade(
@@ -137,9 +147,7 @@ class DcCascade:
         return dc_kernel.Work(
             np.zeros(lines, np.uint32),
             np.zeros(buses, np.uint32),
-            np.zeros(lines, np.uint32),
-            np.zeros(buses + lines + 1, np.uint32),
-            np.zeros(LANES, np.int64),
+            np.zeros(buses + lines, np.uint32),
             rows(buses, np.int32),
             *np.split(rows(sum(sizes)), np.cumsum(sizes[:-1])),
         )

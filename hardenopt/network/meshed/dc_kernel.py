@@ -77,9 +77,7 @@ class Work(NamedTuple):
 
     line_up: Masks  # [L]
     bus_up: Masks  # [B]
-    over: Masks  # [L] where each line is overloaded
-    listed: Indexes  # [B + L + 1] room for a list of buses or lines
-    job: Ints  # [LANES]
+    listed: Indexes  # [B + L] room for a list of buses or lines
     island: NDArray[np.int32]  # [B] the last bus of each bus's island
     front: Floats  # the weights of columns yet to be eliminated; zeros between solves
     pivot: Floats  # [PANEL] the latest ones
@@ -91,6 +89,23 @@ class Work(NamedTuple):
     angle: Floats  # [B] injections, then angles
     flow: Floats  # [L] MW
     lost: Floats  # [2] MW and value
+
+
+class Batch(NamedTuple):
+    """The jobs, what they come to, and where they are on the way."""
+
+    start: Ints  # this and the next two are those of `Jobs`
+    failed: Ints
+    changed: Ints
+    changed_limit: Floats  # [n]
+    limit: Floats  # [L]
+    in_service: Bools  # [L]
+    values: Floats  # [KEYS, n + LANES] zeros at first; after the jobs come the lanes' own
+    tripped: Bits  # [n + LANES, words] likewise
+    lane: Ints  # [n] the lane that carries each job, if one does
+    paused: Ints  # [n] room for a stack of the jobs that left a lane unfinished
+    carried: Ints  # [3, LANES] each lane's first job, one past its last, and its latest trips
+    over: Masks  # [L] the lanes in which each line is over its ordinary limit
 
 
 @inner_kernel
@@ -264,94 +279,151 @@ def solve(net: Network, work: Work, flows: bool) -> int:
     return _refine(net, work) if net.mismatch_mw < np.inf else 0
 
 
+@inner_kernel
+def _copy(values: Floats, tripped: Bits, source: int, target: int) -> None:
+    for key in range(len(KEYS)):
+        values[key, target] = values[key, source]
+    for word in range(tripped.shape[1]):
+        tripped[target, word] = tripped[source, word]
+
+
+@inner_kernel
+def _start_alike(batch: Batch, one: int, other: int) -> bool:
+    """Whether two jobs have the same lines and buses before anything trips."""
+    start, failed = batch.start, batch.failed
+    for line in (batch.changed[one], batch.changed[other]):
+        if line >= 0 and not batch.in_service[line]:
+            return False
+    count = start[one + 1] - start[one]
+    if start[other + 1] - start[other] != count:
+        return False
+    i = 0
+    while i < count and failed[start[one] + i] == failed[start[other] + i]:
+        i += 1
+    return bool(i == count)
+
+
+@inner_kernel
+def _damage(net: Network, work: Work, batch: Batch, job: int, lane: int) -> None:
+    """Take out of an intact lane what has failed in the job, and what has tripped so far."""
+    lines, line_up, bit = len(batch.limit), work.line_up, 1 << lane
+    if batch.changed[job] >= 0:
+        line_up[batch.changed[job]] |= bit
+    count = 0
+    for i in range(batch.start[job], batch.start[job + 1]):
+        element = batch.failed[i]
+        if element < lines:
+            count += (line_up[element] & bit) != 0
+            line_up[element] &= ~bit
+            continue
+        work.bus_up[net.position[element - lines]] &= ~bit
+        for j in range(net.first_line[element - lines], net.first_line[element - lines + 1]):
+            count += (line_up[net.lines_at[j]] & bit) != 0
+            line_up[net.lines_at[j]] &= ~bit
+    if batch.values[DEPTH, job] == 0:
+        batch.values[_LINES, job] = batch.values[_INITIAL + _LINES, job] = count
+    for word in range(batch.tripped.shape[1]):
+        bits = batch.tripped[job, word]
+        while bits:
+            line_up[64 * word + first_lane(bits)] &= ~bit
+            bits &= bits - np.uint64(1)
+
+
 @bare_kernel
-def cascades(
-    net: Network,
-    work: Work,
-    start: Ints,
-    failed: Ints,
-    changed: Ints,
-    changed_limit: Floats,
-    limit: Floats,
-    in_service: Bools,
-    values: Floats,
-    tripped: Bits,
-) -> None:
-    """Fill `values` [KEYS, n] and `tripped`, given as zeros. Depth is -1 for an unsolved job.
+def cascades(net: Network, work: Work, batch: Batch) -> None:
+    """Fill the batch's `values` and `tripped`. Depth is -1 for an unsolved job.
 
-    A lane takes the next job as soon as its cascade stops.
+    A lane takes the next job as soon as its cascade stops. Consecutive jobs that differ only in one
+    line's limit share a lane, under the ordinary limits. Each leaves it after the round in which
+    its own limit makes a difference, and goes on alone, through the same states as without sharing.
     """
-    lines, line_up, bus_up = len(limit), work.line_up, work.bus_up
-    job_in, angle, refined = work.job, work.angle, net.mismatch_mw < np.inf
+    values, tripped, changed, over = batch.values, batch.tripped, batch.changed, batch.over
+    jobs, lines, line_up, bus_up = len(changed), len(batch.limit), work.line_up, work.bus_up
+    first, last, trips = batch.carried[0], batch.carried[1], batch.carried[2]
+    refined = net.mismatch_mw < np.inf
 
-    def overloaded(line: int, most: float) -> int:
+    def above(line: int, limit: float) -> int:
         if refined:
             flow = load(work.flow, line)
         else:
-            across = load(angle, net.from_bus[line]) - load(angle, net.to_bus[line])
+            across = load(work.angle, net.from_bus[line]) - load(work.angle, net.to_bus[line])
             flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
-        return int((abs(flow) > spread(most)) & line_up[line])
+        return int(abs(flow) > spread(limit))
 
-    busy = waiting = 0
-    while busy or waiting < len(changed):
+    def toggle(row: int, line: int) -> None:
+        tripped[row, line >> 6] ^= np.uint64(1) << np.uint64(line & 63)
+
+    busy = waiting = paused = 0
+    while busy or paused or waiting < jobs:
         free = ALL ^ busy
         for line in range(lines):
-            line_up[line] = (line_up[line] & busy) | (free * in_service[line])
+            line_up[line] = (line_up[line] & busy) | (free * batch.in_service[line])
         for k in range(len(bus_up)):
             bus_up[k] |= free
-        while free and waiting < len(changed):
-            lane, job = first_lane(free), waiting
-            bit = 1 << lane
-            free, busy, waiting = free ^ bit, busy | bit, waiting + 1
-            job_in[lane] = job
-            if changed[job] >= 0:
-                line_up[changed[job]] |= bit
-            count = 0
-            for i in range(start[job], start[job + 1]):
-                element = failed[i]
-                if element < lines:
-                    count += (line_up[element] & bit) != 0
-                    line_up[element] &= ~bit
-                    continue
-                bus_up[net.position[element - lines]] &= ~bit
-                for j in range(
-                    net.first_line[element - lines], net.first_line[element - lines + 1]
-                ):
-                    count += (line_up[net.lines_at[j]] & bit) != 0
-                    line_up[net.lines_at[j]] &= ~bit
-            values[_LINES, job] = values[_INITIAL + _LINES, job] = count
+        while free and (paused or waiting < jobs):
+            lane, free = first_lane(free), free & (free - 1)
+            if paused:
+                paused -= 1
+                first[lane], last[lane] = batch.paused[paused], batch.paused[paused] + 1
+            else:
+                first[lane], waiting = waiting, waiting + 1
+                while waiting < jobs and _start_alike(batch, first[lane], waiting):
+                    waiting += 1
+                last[lane] = waiting
+            for job in range(first[lane], last[lane]):
+                batch.lane[job] = lane
+            _damage(net, work, batch, first[lane], lane)
+            _copy(values, tripped, first[lane], jobs + lane)
+            busy |= 1 << lane
 
-        unsolved = solve(net, work, refined) & busy
+        unsolved = solve(net, work, refined)
 
         for line in range(lines):
-            work.over[line] = overloaded(line, limit[line]) & busy
-        for lane in range(LANES):
-            job, bit = job_in[lane], busy & 1 << lane
-            if bit and changed[job] >= 0:
-                own = overloaded(changed[job], changed_limit[job]) & bit
-                work.over[changed[job]] = work.over[changed[job]] & ~bit | own
-        found, going = np.uint64(0), 0
+            over[line] = above(line, batch.limit[line]) & line_up[line] & busy
+        found = np.uint64(0)
         for line in range(lines):
             work.listed[found] = line
-            found += np.uint64(work.over[line] != 0)
+            found += np.uint64(over[line] != 0)
         for line in work.listed[:found]:
-            over = int(work.over[line])
-            line_up[line] &= ~over
-            going |= over
-            while over:
-                job = job_in[first_lane(over)]
-                tripped[job, line >> 6] |= np.uint64(1) << np.uint64(line & 63)
-                values[_LINES, job] += 1
-                over &= over - 1
+            lanes = int(over[line])
+            line_up[line] ^= lanes
+            while lanes:
+                lane, lanes = first_lane(lanes), lanes & (lanes - 1)
+                toggle(jobs + lane, line)
+                trips[lane] += 1
 
-        while busy:
-            lane = first_lane(busy)
-            job, busy = job_in[lane], busy & (busy - 1)
+        lanes, busy = busy, 0
+        while lanes:
+            lane, lanes = first_lane(lanes), lanes & (lanes - 1)
+            own, solved = jobs + lane, not unsolved >> lane & 1
             for key in (_LOAD, _VALUE):
-                values[key, job] = work.lost[key, lane]
-                if values[DEPTH, job] == 0:
-                    values[_INITIAL + key, job] = work.lost[key, lane]
-            values[DEPTH, job] = (
-                -1 if unsolved >> lane & 1 else values[DEPTH, job] + (going >> lane & 1)
-            )
-        busy = going & ~unsolved
+                values[key, own] = work.lost[key, lane]
+                if values[DEPTH, own] == 0:
+                    values[_INITIAL + key, own] = work.lost[key, lane]
+            for job in range(first[lane], last[lane]):
+                if batch.lane[job] != lane:
+                    continue
+                line, extra = changed[job], 0  # how many more lines trip under its own limit
+                if line >= 0 and solved:
+                    due = above(line, batch.changed_limit[job]) & (line_up[line] | over[line])
+                    extra = (due >> lane & 1) - (over[line] >> lane & 1)
+                if extra and last[lane] - first[lane] == 1:
+                    line_up[line] ^= 1 << lane
+                    toggle(own, line)
+                    trips[lane], extra = trips[lane] + extra, 0
+                if solved and trips[lane] and not extra:
+                    busy |= 1 << lane
+                    continue
+                _copy(values, tripped, own, job)
+                batch.lane[job] = -1
+                if extra:
+                    toggle(job, line)
+                if not solved:
+                    values[DEPTH, job] = -1
+                elif trips[lane] + extra:
+                    values[_LINES, job] += trips[lane] + extra
+                    values[DEPTH, job] += 1
+                    batch.paused[paused], paused = job, paused + 1
+            values[_LINES, own] += trips[lane]
+            values[DEPTH, own] += 1
+            trips[lane] = 0
