@@ -1,13 +1,16 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 
 from hardenopt.errors import InputError
+from hardenopt.network.meshed import ordering
 from hardenopt.network.meshed.dc import DcCascade
 from hardenopt.network.meshed.grid import Jobs
+from hardenopt.network.meshed.jobs import pick
 from tests import mesh_reference as reference
 from tests.mesh_reference import make_grid
 
@@ -69,6 +72,58 @@ def test_a_job_is_bit_identical_in_any_batch_or_thread(negative):
         assert np.concatenate([part.values[key] for part in parts]).tobytes() == value.tobytes()
 
 
+def test_a_dense_grid_agrees_with_scipy():
+    rng = np.random.default_rng(7)
+    response, in_service = DcCascade(reference.random_grid(rng, 60, 200)), np.ones(200, bool)
+    sizes = np.diff(response.net.column)
+    assert (response.net.eager < sizes).sum() >= 3 * ordering.PANEL
+    capacity = 1.5 * np.abs(response.flows(in_service)) + 10
+    jobs = Jobs.of(rng.choice(260, count, replace=False) for count in range(0, 160, 8))
+    expected = reference.cascades(response.grid, jobs, capacity, in_service)
+    reference.assert_same(response.run(jobs, capacity, in_service), expected)
+
+
+@pytest.mark.parametrize("negative", [0, 8])
+def test_jobs_that_share_a_storm_come_to_what_each_does_alone(negative):
+    response, storms, capacity, in_service = stressed(8, negative)
+    rng, grid = np.random.default_rng(0), response.grid
+    line = np.tile(np.arange(-1, grid.lines), 12)
+    limit = np.minimum(capacity[line], 50) * rng.choice([0.3, 1.2, np.inf], len(line))
+    jobs = replace(pick(storms, np.arange(12).repeat(grid.lines + 1)), line=line, capacity=limit)
+    shared = response.run(jobs, capacity, in_service)
+    # In this order, no two neighbors have the same storm.
+    apart = np.arange(len(jobs)).reshape(12, -1).T.ravel()
+    alone = response.run(pick(jobs, apart), capacity, in_service)
+    assert np.array_equal(shared.tripped[apart], alone.tripped)
+    for key, value in alone.values.items():
+        assert shared.values[key][apart].tobytes() == value.tobytes()
+    assert len(np.unique(shared.tripped, axis=0)) > 100
+
+
+def test_a_limit_of_its_own_starts_or_stops_a_shared_cascade():
+    response, in_service = feed([(0, 1), (0, 1)], [0.1, 0.1]), np.ones(2, bool)
+    line, own = np.array([-1, 0, 0, 1]), np.array([0, 40.0, 50, 95])
+    jobs = replace(Jobs.of([[]] * 4), line=line, capacity=own)
+    for capacity, lines_lost in (([50, 50], [0, 2, 0, 0]), ([40, 50], [2, 2, 0, 1])):
+        values = response.run(jobs, np.array(capacity, float), in_service).values
+        assert values["lines-lost"].tolist() == values["depth"].tolist() == lines_lost
+
+
+def test_each_bus_in_turn_adds_the_least_fill():
+    grid = reference.random_grid(np.random.default_rng(9), 40, 90)
+    graph = reference.graph(grid, np.ones(90, bool), False)
+
+    def fill(bus):
+        return [pair for pair in combinations(graph[bus], 2) if not graph.has_edge(*pair)]
+
+    for bus, neighbors in ordering._minimum_fill(40, grid.from_bus, grid.to_bus).items():
+        assert neighbors == set(graph[bus])
+        assert len(fill(bus)) == min(len(fill(other)) for other in graph)
+        graph.add_edges_from(fill(bus))
+        graph.remove_node(bus)
+    assert not graph
+
+
 def test_replay_follows_the_same_cascade():
     response, _, capacity, in_service = stressed(6)
     grid = response.grid
@@ -115,6 +170,11 @@ def test_a_pivot_that_cancels_is_not_an_island(nudge):
     arguments = reference.random_jobs(np.random.default_rng(0), response.grid, 60, 60), capacity
     expected = reference.cascades(response.grid, *arguments, in_service)
     reference.assert_same(response.run(*arguments, in_service), expected)
+    twice = np.arange(60).repeat(2)
+    outcomes = response.run(pick(arguments[0], twice), capacity, in_service)
+    reference.assert_same(
+        outcomes, ({k: v[twice] for k, v in expected[0].items()}, expected[1][twice])
+    )
 
 
 def test_a_resonant_loop_is_refused():

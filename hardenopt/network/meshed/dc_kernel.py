@@ -18,7 +18,6 @@ from hardenopt.arrays import Bits, Bools, Floats, Ints
 from hardenopt.jit import bare_kernel, inner_kernel
 from hardenopt.network.meshed.lanes import (
     ALL,
-    LANES,
     add,
     differ,
     first_lane,
