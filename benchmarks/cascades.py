@@ -19,6 +19,7 @@ from tests import mesh_reference as reference
 
 ALPHA = 1.5
 # The references are slow, so the kernel meets their storms this many times over to fill a batch.
+# No two neighbors in it are equal, so it solves every one.
 REPEATS = 16
 
 

@@ -9,15 +9,16 @@ is in the island of a later one to which it has a weight.
 Buses are numbered in elimination order here. A mask holds one bit for each lane.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hardenopt.arrays import Bits, Bools, Floats, Ints
-from hardenopt.jit import bare_kernel, inner_kernel
+from hardenopt.jit import bare_kernel, inline_kernel, inner_kernel
 from hardenopt.network.meshed.lanes import (
     ALL,
+    LANES,
     add,
     differ,
     first_lane,
@@ -47,6 +48,8 @@ KEYS = (
 _LOAD, _VALUE, _LINES, _INITIAL, DEPTH = 0, 1, 2, 3, 6
 _REFINEMENTS = 3
 _EPSILON = 2.0**-52
+# As a plain literal, this would make numba compile callees a second time.
+_NONE = cast("int", np.int64(0))
 
 
 class Network(NamedTuple):
@@ -328,6 +331,86 @@ def _damage(net: Network, work: Work, batch: Batch, job: int, lane: int) -> None
             bits &= bits - np.uint64(1)
 
 
+@inline_kernel
+def _above(net: Network, work: Work, line: int, limit: float) -> int:
+    """The lanes in which the line's flow is above the limit. It says nothing where it is out."""
+    if net.mismatch_mw < np.inf:
+        flow = load(work.flow, line)
+    else:
+        across = load(work.angle, net.from_bus[line]) - load(work.angle, net.to_bus[line])
+        flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
+    return int(abs(flow) > spread(limit))
+
+
+@inline_kernel
+def _toggle(tripped: Bits, row: int, line: int) -> None:
+    tripped[row, line >> 6] ^= np.uint64(1) << np.uint64(line & 63)
+
+
+@inner_kernel
+def _trip(net: Network, work: Work, batch: Batch, busy: int) -> None:
+    """Trip every line that is above its ordinary limit."""
+    over, trips = batch.over, batch.carried[2]
+    for lane in range(LANES):
+        trips[lane] = 0
+    for line in range(len(over)):
+        over[line] = _above(net, work, line, batch.limit[line]) & work.line_up[line] & busy
+    found = np.uint64(0)
+    for line in range(len(over)):
+        work.listed[found] = line
+        found += np.uint64(over[line] != 0)
+    for i in range(found):
+        line = int(work.listed[i])
+        lanes = int(over[line])
+        work.line_up[line] ^= lanes
+        while lanes:
+            lane, lanes = first_lane(lanes), lanes & (lanes - 1)
+            _toggle(batch.tripped, len(batch.changed) + lane, line)
+            trips[lane] += 1
+
+
+@inline_kernel
+def _end_round(
+    net: Network, work: Work, batch: Batch, lane: int, solved: bool, paused: int
+) -> tuple[bool, int]:
+    """Record the jobs that stop or leave. Returns whether any stays, and how many are paused."""
+    values, tripped, changed, over = batch.values, batch.tripped, batch.changed, batch.over
+    first, last, trips = batch.carried[0, lane], batch.carried[1, lane], batch.carried[2, lane]
+    line_up = work.line_up
+    own, going = len(changed) + lane, False
+    for key in (_LOAD, _VALUE):
+        values[key, own] = work.lost[key, lane]
+        if values[DEPTH, own] == 0:
+            values[_INITIAL + key, own] = work.lost[key, lane]
+    for job in range(first, last):
+        if batch.lane[job] != lane:
+            continue
+        line, extra = changed[job], 0  # how many more lines trip under its own limit
+        if line >= 0 and solved:
+            due = _above(net, work, line, batch.changed_limit[job]) & (line_up[line] | over[line])
+            extra = (due >> lane & 1) - (over[line] >> lane & 1)
+        if extra and last - first == 1:
+            line_up[line] ^= 1 << lane
+            _toggle(tripped, own, line)
+            trips, extra = trips + extra, 0
+        if solved and trips and not extra:
+            going = True
+            continue
+        _copy(values, tripped, own, job)
+        batch.lane[job] = -1
+        if extra:
+            _toggle(tripped, job, line)
+        if not solved:
+            values[DEPTH, job] = -1
+        elif trips + extra:
+            values[_LINES, job] += trips + extra
+            values[DEPTH, job] += 1
+            batch.paused[paused], paused = job, paused + 1
+    values[_LINES, own] += trips
+    values[DEPTH, own] += 1
+    return going, paused
+
+
 @bare_kernel
 def cascades(net: Network, work: Work, batch: Batch) -> None:
     """Fill the batch's `values` and `tripped`. Depth is -1 for an unsolved job.
@@ -336,26 +419,12 @@ def cascades(net: Network, work: Work, batch: Batch) -> None:
     line's limit share a lane, under the ordinary limits. Each leaves it after the round in which
     its own limit makes a difference, and goes on alone, through the same states as without sharing.
     """
-    values, tripped, changed, over = batch.values, batch.tripped, batch.changed, batch.over
-    jobs, lines, line_up, bus_up = len(changed), len(batch.limit), work.line_up, work.bus_up
-    first, last, trips = batch.carried[0], batch.carried[1], batch.carried[2]
-    refined = net.mismatch_mw < np.inf
-
-    def above(line: int, limit: float) -> int:
-        if refined:
-            flow = load(work.flow, line)
-        else:
-            across = load(work.angle, net.from_bus[line]) - load(work.angle, net.to_bus[line])
-            flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
-        return int(abs(flow) > spread(limit))
-
-    def toggle(row: int, line: int) -> None:
-        tripped[row, line >> 6] ^= np.uint64(1) << np.uint64(line & 63)
-
-    busy = waiting = paused = 0
+    jobs, line_up, bus_up = len(batch.changed), work.line_up, work.bus_up
+    first, last = batch.carried[0], batch.carried[1]
+    busy = waiting = paused = _NONE
     while busy or paused or waiting < jobs:
         free = ALL ^ busy
-        for line in range(lines):
+        for line in range(len(line_up)):
             line_up[line] = (line_up[line] & busy) | (free * batch.in_service[line])
         for k in range(len(bus_up)):
             bus_up[k] |= free
@@ -372,57 +441,13 @@ def cascades(net: Network, work: Work, batch: Batch) -> None:
             for job in range(first[lane], last[lane]):
                 batch.lane[job] = lane
             _damage(net, work, batch, first[lane], lane)
-            _copy(values, tripped, first[lane], jobs + lane)
+            _copy(batch.values, batch.tripped, first[lane], jobs + lane)
             busy |= 1 << lane
 
-        unsolved = solve(net, work, refined)
-
-        for line in range(lines):
-            over[line] = above(line, batch.limit[line]) & line_up[line] & busy
-        found = np.uint64(0)
-        for line in range(lines):
-            work.listed[found] = line
-            found += np.uint64(over[line] != 0)
-        for line in work.listed[:found]:
-            lanes = int(over[line])
-            line_up[line] ^= lanes
-            while lanes:
-                lane, lanes = first_lane(lanes), lanes & (lanes - 1)
-                toggle(jobs + lane, line)
-                trips[lane] += 1
-
-        lanes, busy = busy, 0
-        while lanes:
-            lane, lanes = first_lane(lanes), lanes & (lanes - 1)
-            own, solved = jobs + lane, not unsolved >> lane & 1
-            for key in (_LOAD, _VALUE):
-                values[key, own] = work.lost[key, lane]
-                if values[DEPTH, own] == 0:
-                    values[_INITIAL + key, own] = work.lost[key, lane]
-            for job in range(first[lane], last[lane]):
-                if batch.lane[job] != lane:
-                    continue
-                line, extra = changed[job], 0  # how many more lines trip under its own limit
-                if line >= 0 and solved:
-                    due = above(line, batch.changed_limit[job]) & (line_up[line] | over[line])
-                    extra = (due >> lane & 1) - (over[line] >> lane & 1)
-                if extra and last[lane] - first[lane] == 1:
-                    line_up[line] ^= 1 << lane
-                    toggle(own, line)
-                    trips[lane], extra = trips[lane] + extra, 0
-                if solved and trips[lane] and not extra:
-                    busy |= 1 << lane
-                    continue
-                _copy(values, tripped, own, job)
-                batch.lane[job] = -1
-                if extra:
-                    toggle(job, line)
-                if not solved:
-                    values[DEPTH, job] = -1
-                elif trips[lane] + extra:
-                    values[_LINES, job] += trips[lane] + extra
-                    values[DEPTH, job] += 1
-                    batch.paused[paused], paused = job, paused + 1
-            values[_LINES, own] += trips[lane]
-            values[DEPTH, own] += 1
-            trips[lane] = 0
+        unsolved = solve(net, work, net.mismatch_mw < np.inf)
+        _trip(net, work, batch, busy)
+        for lane in range(LANES):
+            if busy >> lane & 1:
+                solved = not unsolved >> lane & 1
+                going, paused = _end_round(net, work, batch, lane, solved, paused)
+                busy ^= (not going) << lane
