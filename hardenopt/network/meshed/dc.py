@@ -73,20 +73,7 @@ class DcCascade:
         grid = self.grid
         start, failed, line, own_capacity = checked_jobs(grid, jobs)
         capacity, in_service = checked_capacity(grid, capacity), checked_service(grid, in_service)
-        batch = dc_kernel.Batch(
-            start=start,
-            failed=failed,
-            changed=line,
-            changed_limit=own_capacity + TRIP_MARGIN,
-            limit=capacity + TRIP_MARGIN,
-            in_service=in_service,
-            values=np.zeros((len(dc_kernel.KEYS), len(jobs) + LANES)),
-            tripped=np.zeros((len(jobs) + LANES, -(-grid.lines // 64)), np.uint64),
-            lane=np.empty(len(jobs), np.int64),
-            paused=np.empty(len(jobs), np.int64),
-            carried=np.zeros((3, LANES), np.int64),
-            over=np.empty(grid.lines, np.uint32),
-        )
+        batch = dc_kernel.new_batch(Jobs(start, failed, line, own_capacity), capacity, in_service)
         dc_kernel.cascades(self.net, self.work(), batch)
         values, tripped = batch.values[:, :-LANES], batch.tripped[:-LANES]
         for job in np.flatnonzero(values[dc_kernel.DEPTH] < 0):
@@ -134,7 +121,7 @@ class DcCascade:
         work = self.work()
         work.line_up[lines] = ALL
         work.bus_up[self.net.position[buses]] = ALL
-        if dc_kernel.solve(self.net, work, True):
+        if dc_kernel.solve(self.net, work):
             return None
         return work.flow[:, 0].copy(), float(work.lost[0, 0]), float(work.lost[1, 0])
 

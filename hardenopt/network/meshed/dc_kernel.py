@@ -9,13 +9,14 @@ is in the island of a later one to which it has a weight.
 Buses are numbered in elimination order here. A mask holds one bit for each lane.
 """
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hardenopt.arrays import Bits, Bools, Floats, Ints
 from hardenopt.jit import bare_kernel, inline_kernel, inner_kernel
+from hardenopt.network.meshed.grid import TRIP_MARGIN, Jobs
 from hardenopt.network.meshed.lanes import (
     ALL,
     LANES,
@@ -108,6 +109,27 @@ class Batch(NamedTuple):
     paused: Ints  # [n] room for a stack of the jobs that left a lane unfinished
     carried: Ints  # [3, LANES] each lane's first job, one past its last, and its latest trips
     over: Masks  # [L] the lanes in which each line is over its ordinary limit
+
+
+def new_batch(jobs: Jobs, capacity: Floats, in_service: Bools) -> Batch:
+    """Of jobs and lines that have been checked."""
+    return Batch(
+        start=jobs.start,
+        failed=jobs.failed,
+        changed=jobs.line,
+        changed_limit=jobs.capacity + TRIP_MARGIN,
+        limit=capacity + TRIP_MARGIN,
+        in_service=in_service,
+        values=np.zeros((len(KEYS), len(jobs) + LANES)),
+        tripped=np.zeros((len(jobs) + LANES, -(-len(capacity) // 64)), np.uint64),
+        lane=np.empty(len(jobs), np.int64),
+        paused=np.empty(len(jobs), np.int64),
+        carried=np.zeros((3, LANES), np.int64),
+        over=np.empty(len(capacity), np.uint32),
+    )
+
+
+_NO_JOBS = new_batch(Jobs.of([]), np.empty(0), np.empty(0, np.bool_))
 
 
 @inner_kernel
@@ -257,28 +279,10 @@ def _refine(net: Network, work: Work) -> int:
     return split | off
 
 
-@bare_kernel
-def solve(net: Network, work: Work, flows: bool) -> int:
-    """Fill `work`, but for its flows unless asked. Returns the lanes that need pivoting.
-
-    Only flows are checked and refined, so a grid with a finite `mismatch_mw` must ask for them.
-    """
-    angle, zero = work.angle, spread(0.0)
-    _eliminate(net, work)
-    _balance(net, work)
-    _inject(net, work)
-    for line in net.shifters:
-        push = where(work.line_up[line], spread(net.weight[line] * net.shift[line]), zero)
-        add(angle, net.from_bus[line], push)
-        add(angle, net.to_bus[line], zero - push)
-    _substitute(net, work)
-    if not flows:
-        return 0
-    for line in range(len(net.weight)):
-        across = load(angle, net.from_bus[line]) - load(angle, net.to_bus[line])
-        flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
-        store(work.flow, line, where(work.line_up[line], flow, zero))
-    return _refine(net, work) if net.mismatch_mw < np.inf else 0
+@inline_kernel
+def _flow(net: Network, angle: Floats, line: int) -> Any:
+    across = load(angle, net.from_bus[line]) - load(angle, net.to_bus[line])
+    return spread(net.weight[line]) * (across - spread(net.shift[line]))
 
 
 @inner_kernel
@@ -334,11 +338,8 @@ def _damage(net: Network, work: Work, batch: Batch, job: int, lane: int) -> None
 @inline_kernel
 def _above(net: Network, work: Work, line: int, limit: float) -> int:
     """The lanes in which the line's flow is above the limit. It says nothing where it is out."""
-    if net.mismatch_mw < np.inf:
-        flow = load(work.flow, line)
-    else:
-        across = load(work.angle, net.from_bus[line]) - load(work.angle, net.to_bus[line])
-        flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
+    refined = net.mismatch_mw < np.inf
+    flow = load(work.flow, line) if refined else _flow(net, work.angle, line)
     return int(abs(flow) > spread(limit))
 
 
@@ -360,7 +361,7 @@ def _trip(net: Network, work: Work, batch: Batch, busy: int) -> None:
         work.listed[found] = line
         found += np.uint64(over[line] != 0)
     for i in range(found):
-        line = int(work.listed[i])
+        line = work.listed[i] + _NONE
         lanes = int(over[line])
         work.line_up[line] ^= lanes
         while lanes:
@@ -369,7 +370,7 @@ def _trip(net: Network, work: Work, batch: Batch, busy: int) -> None:
             trips[lane] += 1
 
 
-@inline_kernel
+@inner_kernel
 def _end_round(
     net: Network, work: Work, batch: Batch, lane: int, solved: bool, paused: int
 ) -> tuple[bool, int]:
@@ -411,7 +412,71 @@ def _end_round(
     return going, paused
 
 
+@inner_kernel
+def _board(
+    net: Network, work: Work, batch: Batch, busy: int, waiting: int, paused: int
+) -> tuple[int, int, int]:
+    """Give free lanes the `paused` jobs, then those from `waiting` on. Returns the three anew."""
+    jobs, line_up, bus_up = len(batch.changed), work.line_up, work.bus_up
+    first, last = batch.carried[0], batch.carried[1]
+    free = ALL ^ busy
+    for line in range(len(line_up)):
+        line_up[line] = (line_up[line] & busy) | (free * batch.in_service[line])
+    for k in range(len(bus_up)):
+        bus_up[k] |= free
+    while free and (paused or waiting < jobs):
+        lane, free = first_lane(free), free & (free - 1)
+        if paused:
+            paused -= 1
+            first[lane], last[lane] = batch.paused[paused], batch.paused[paused] + 1
+        else:
+            first[lane], waiting = waiting, waiting + 1
+            while waiting < jobs and _start_alike(batch, first[lane], waiting):
+                waiting += 1
+            last[lane] = waiting
+        for job in range(first[lane], last[lane]):
+            batch.lane[job] = lane
+        _damage(net, work, batch, first[lane], lane)
+        _copy(batch.values, batch.tripped, first[lane], jobs + lane)
+        busy |= 1 << lane
+    return busy, waiting, paused
+
+
 @bare_kernel
+def _run(net: Network, work: Work, batch: Batch, refine: bool | None) -> int:
+    """`cascades`, or with no jobs `solve`, so that the solver is compiled only once.
+
+    Where `refine` is None, numba does not compile the refinement, which most grids never need.
+    """
+    angle, zero = work.angle, spread(0.0)
+    busy = waiting = paused = _NONE
+    while True:
+        if len(batch.changed):
+            busy, waiting, paused = _board(net, work, batch, busy, waiting, paused)
+            if not busy:
+                return 0
+        _eliminate(net, work)
+        _balance(net, work)
+        _inject(net, work)
+        for line in net.shifters:
+            push = where(work.line_up[line], spread(net.weight[line] * net.shift[line]), zero)
+            add(angle, net.from_bus[line], push)
+            add(angle, net.to_bus[line], zero - push)
+        _substitute(net, work)
+        if refine is not None or not busy:
+            for i in range(len(net.weight)):
+                store(work.flow, i, where(work.line_up[i], _flow(net, angle, i), zero))
+        unsolved = 0 if refine is None else _refine(net, work)
+        if not busy:
+            return unsolved
+        _trip(net, work, batch, busy)
+        for lane in range(LANES):
+            if busy >> lane & 1:
+                solved = (unsolved >> lane & 1) == 0
+                going, paused = _end_round(net, work, batch, lane, solved, paused)
+                busy ^= (not going) << lane
+
+
 def cascades(net: Network, work: Work, batch: Batch) -> None:
     """Fill the batch's `values` and `tripped`. Depth is -1 for an unsolved job.
 
@@ -419,35 +484,9 @@ def cascades(net: Network, work: Work, batch: Batch) -> None:
     line's limit share a lane, under the ordinary limits. Each leaves it after the round in which
     its own limit makes a difference, and goes on alone, through the same states as without sharing.
     """
-    jobs, line_up, bus_up = len(batch.changed), work.line_up, work.bus_up
-    first, last = batch.carried[0], batch.carried[1]
-    busy = waiting = paused = _NONE
-    while busy or paused or waiting < jobs:
-        free = ALL ^ busy
-        for line in range(len(line_up)):
-            line_up[line] = (line_up[line] & busy) | (free * batch.in_service[line])
-        for k in range(len(bus_up)):
-            bus_up[k] |= free
-        while free and (paused or waiting < jobs):
-            lane, free = first_lane(free), free & (free - 1)
-            if paused:
-                paused -= 1
-                first[lane], last[lane] = batch.paused[paused], batch.paused[paused] + 1
-            else:
-                first[lane], waiting = waiting, waiting + 1
-                while waiting < jobs and _start_alike(batch, first[lane], waiting):
-                    waiting += 1
-                last[lane] = waiting
-            for job in range(first[lane], last[lane]):
-                batch.lane[job] = lane
-            _damage(net, work, batch, first[lane], lane)
-            _copy(batch.values, batch.tripped, first[lane], jobs + lane)
-            busy |= 1 << lane
+    _run(net, work, batch, True if net.mismatch_mw < np.inf else None)
 
-        unsolved = solve(net, work, net.mismatch_mw < np.inf)
-        _trip(net, work, batch, busy)
-        for lane in range(LANES):
-            if busy >> lane & 1:
-                solved = not unsolved >> lane & 1
-                going, paused = _end_round(net, work, batch, lane, solved, paused)
-                busy ^= (not going) << lane
+
+def solve(net: Network, work: Work) -> int:
+    """Fill `work` for the lines and buses that are up. Returns the lanes that need pivoting."""
+    return _run(net, work, _NO_JOBS, True if net.mismatch_mw < np.inf else None)

@@ -120,7 +120,7 @@ class DcOperator:
         for part in batches(len(distinct), LANES):
             some = distinct[part]
             operator_kernel.damage(net, work, start, failed, line, in_service, some, found)
-            unsolved = dc_kernel.solve(net, work, True)
+            unsolved = dc_kernel.solve(net, work)
             operator_kernel.operate(
                 net, work, self._costs, state, unsolved, line, *limits, some, found, binding
             )
