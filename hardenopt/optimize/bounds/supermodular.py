@@ -13,7 +13,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.decisions.choices import Choices
@@ -50,9 +49,9 @@ class SupermodularCuts:
         self._above = [np.flatnonzero(rank == n + 1) for n in range(rank.max(initial=0))]
         self._as_is, each = model.states(choices.must), np.arange(len(form.zone))
         lowest, highest = model.probability[self._as_is], model.probability[self._as_is]
-        drop = np.zeros((len(self._chain), len(model.rate)))
-        _links(model.probability, self._asset, self._state, drop, lowest, highest)
-        self._drop, self._first, self._link = self._merged(drop)
+        self._first, self._link = self._merged()
+        self._drop = np.zeros((len(self._first), len(model.rate)))
+        _links(model.probability, self._asset, self._state, self._link, self._drop, lowest, highest)
         self._merges = np.bincount(self._link)
         self._now = form.expectations(self._as_is)
         self._low = form.expectations(each, lowest)
@@ -68,11 +67,11 @@ class SupermodularCuts:
             np.zeros_like(self._now.lost) if mccormick_weights is None else mccormick_weights
         )
 
-    def _merged(self, drop: Floats) -> tuple[Floats, Ints, Ints]:
-        """The merged links' drops, one place in the chains for each, and the link of each place."""
-        units, places = self._choices.units, np.arange(len(drop))
+    def _merged(self) -> tuple[Ints, Ints]:
+        """One place in the chains for each merged link, and the link of each place."""
+        units, places = self._choices.units, np.arange(len(self._chain))
         if units.single:
-            return drop, places, places
+            return places, places
         # Number each distinct list of units, from the top of every chain downward.
         height = np.searchsorted(self._asset, self._asset, side="right") - 1 - places
         name, used = np.append(self.form.zone[self._asset], 0), len(self.form.zones)
@@ -83,9 +82,7 @@ class SupermodularCuts:
             name[at], used = used + number, used + len(distinct)
         _, first, link = np.unique(name[:-1], return_index=True, return_inverse=True)
         order = np.argsort(first)
-        first, link = first[order], np.argsort(order)[link]
-        sums = sparse.csr_array((np.ones(len(link)), (link, places)), (len(first), len(link)))
-        return sums @ drop, first, link
+        return first[order], np.argsort(order)[link]
 
     def _least_queue(self) -> Floats:
         """Queues that the budget cannot shorten further.
@@ -232,7 +229,13 @@ def _roots(parent: Ints) -> Ints:
 
 @kernel
 def _links(
-    probability: Floats, asset: Ints, state: Ints, drop: Floats, lowest: Floats, highest: Floats
+    probability: Floats,
+    asset: Ints,
+    state: Ints,
+    link: Ints,
+    drop: Floats,
+    lowest: Floats,
+    highest: Floats,
 ) -> None:
     """Each link's `drop` in -ln(survival), and each asset's `lowest` and `highest` probability."""
     for i in range(len(asset)):
@@ -240,7 +243,8 @@ def _links(
         for s in range(probability.shape[1]):
             new, old = probability[state[i], s], lowest[a, s]
             if new < old:
-                drop[i, s] = math.log1p(-min(new, CERTAIN)) - math.log1p(-min(old, CERTAIN))
+                fall = math.log1p(-min(new, CERTAIN)) - math.log1p(-min(old, CERTAIN))
+                drop[link[i], s] += fall
                 lowest[a, s] = new
             elif new > highest[a, s]:
                 highest[a, s] = new

@@ -228,13 +228,13 @@ class LShaped:
             steps = int(np.clip(_CUT_CELLS / (source.size + 20 * len(free)), 20, _LATER_STEPS))
             self._add(source.balanced_cut(self._main.gains, steps, self.run))
             if self.choices.units.single:
-                self._round_off(source)
+                self._round_off(source, 2)
         return source
 
-    def _round_off(self, source: SupermodularCuts) -> None:
+    def _round_off(self, source: SupermodularCuts, steps: int) -> None:
         """Solve a cut's knapsack in whole upgrades, and tilt the cut toward that answer."""
         cut = self._main
-        for step in range(3):
+        for step in range(steps):
             plan, most = exact_knapsack(self.core, cut.gains)
             self.bound = max(self.bound, cut.constant - most)
             self.improve(plan)
@@ -268,8 +268,10 @@ class LShaped:
             return
         choices, (free, fixed) = self.choices, self._in_doubt()
         count, most = choices.units.count(free), _MOST_FRACTIONS
-        if choices.units.single and not choices.rows:  # `_round_off` has beaten the relaxation.
+        if choices.units.single and not choices.rows:  # `_round_off` beats the relaxation.
             most = _FEW_BINARIES if self._within(_SMALL_GAP) else _MOST_BINARIES
+            if most < count <= _MOST_FRACTIONS:
+                self._round_off(source, 8)
         if count > most:
             return
         priority = self._priority(self._main)
