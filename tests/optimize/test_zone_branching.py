@@ -70,7 +70,7 @@ def tabulate(request, monkeypatch):
         monkeypatch.setattr(spending, "_GRID", np.linspace(0, 1, 4))
     if request.param == "rounded":
         monkeypatch.setattr(spending, "_STEP", 0.2)
-        monkeypatch.setattr(spending, "_CELLS_A_PIECE", 5)
+        monkeypatch.setattr(spending, "_MOST_CELLS", 23)
     return lambda *given: Spending(*given, whole=request.param in ("whole", "rounded"))
 
 

@@ -16,7 +16,6 @@ Where the money buys few pieces, a fraction of one is worth much. A zone can the
 each has the value of all that costs less than the next.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -36,9 +35,9 @@ from hardenopt.simulation.model import Plan
 _GRID = np.linspace(0, 1, 65) ** 1.5
 # Sums of costs that are nearer than this share are treated as a range.
 _NEAR = 0.01
-# Rounding whole pieces to cells, and cells to levels, each lose about this share of the money.
+# In whole pieces, the budget is cut into cells, and levels are at least this share apart.
 _STEP = 0.003
-_FEW, _CELLS_A_PIECE = 40, 0.5 / _STEP
+_FEW, _EFFORT, _LEAST_CELLS, _MOST_CELLS = 40, 3e8, 500, 20_000
 _ROUNDING = 1e-9
 
 
@@ -69,10 +68,12 @@ class Spending:
 
         piece, zone, group = _pieces(choices, self._free, self._zone)
         cost, falls = (_sums(piece, len(zone)) @ x for x in (choices.cost[self._free], self._falls))
+        cells = _EFFORT / (max(len(falls), 100) * falls.shape[1])
+        unit = self.left / np.clip(cells, _LEAST_CELLS, _MOST_CELLS)
         parts, ends = [], np.searchsorted(zone, np.arange(zones + 1)).tolist()
         for limit, (start, end) in zip(most, pairwise(ends), strict=True):
             pieces = _Pieces(cost[start:end], group[start:end], falls[start:end], limit, self.left)
-            parts.append(pieces.whole() if whole and pieces.are_few else pieces.fractional())
+            parts.append(pieces.whole(unit) if whole and pieces.are_few else pieces.fractional())
         self.cost, self.joined, fall, lift = map(np.concatenate, zip(*parts, strict=True))
         self.first = np.cumsum([0, *(len(part.cost) for part in parts)])
         self.zone = np.repeat(np.arange(zones), np.diff(self.first))
@@ -122,17 +123,14 @@ class _Pieces:
         return min(self.left, sum(float(self.cost[own[-1]]) for own in self._groups))
 
     @property
-    def _count(self) -> float:
-        """About how many pieces the money can buy here."""
-        return min(self._top / max(float(np.median(self.cost)), _ROUNDING), len(self._groups))
-
-    @property
     def are_few(self) -> bool:
-        return self._top > 0 and self._count <= _FEW
+        """Whether the money buys few of them."""
+        return self._top > 0 and (
+            len(self._groups) <= _FEW or self._top <= _FEW * float(np.median(self.cost))
+        )
 
-    def whole(self) -> _Levels:
-        cells = math.ceil(max(self._count, 1) * _CELLS_A_PIECE)
-        unit = self._top * (1 + _ROUNDING) / cells
+    def whole(self, unit: float) -> _Levels:
+        cells = int(self._top * (1 + _ROUNDING) / unit)
         best = np.zeros((cells + 1, len(self.limit)))
         for own in self._groups:
             before = best.copy()

@@ -82,7 +82,7 @@ def suits(form: ClosedForm, choices: Choices) -> bool:
 
 
 class ZoneBranching:
-    """`improve` takes each upgrade's gain at a promising point, and returns the best risk yet."""
+    """`improve` takes the `gains` at each notably better ideal, and returns the best risk yet."""
 
     def __init__(
         self, form: ClosedForm, table: Spending, improve: Callable[[Floats], float], run: Run
@@ -90,6 +90,7 @@ class ZoneBranching:
         self._form, self._table, self._improve, self._run = form, table, improve, run
         self._scenarios = len(form.model.rate)
         self._baseline = form.risk(form.model.nothing)
+        self._best = self._at(table.first[:-1])
         self._ceiling = self._set_aside = np.inf
         self._effort, self._nodes = 0.0, itertools.count()
         self._knapsack = MultipleChoice(table.cost, table.zone)
@@ -97,8 +98,8 @@ class ZoneBranching:
     def bound(self, plan: Plan, known: float) -> float:
         """A risk that no plan gets below. It gives up where it cannot beat the `known` bound."""
         form, table = self._form, self._table
-        start = self._levels_within(table.spent(plan) * (1 + _MARGIN))
-        self._ceiling = min(form.risk(plan), self._risk(self._at(start)))
+        self._best = self._at(self._levels_within(table.spent(plan) * (1 + _MARGIN)))
+        self._ceiling = min(form.risk(plan), self._risk(self._best))
 
         weights = np.full((2, len(form.zones), self._scenarios), 0.5)
         nodes = [_Node(-np.inf, table.first[:-1], table.first[1:] - 1, weights)]
@@ -115,6 +116,11 @@ class ZoneBranching:
                 heapq.heappush(nodes, child)
         least = min([self._set_aside, *(node.bound for node in nodes[:1])])
         return least - _MARGIN * self._baseline
+
+    def gains(self) -> Floats:
+        """Each upgrade's gain to first order, at the best ideal so far."""
+        per_damage, per_hour = self._form.zone_slopes(self._best)
+        return self._table.gains(self._as_rows(per_damage * self._best.intact, per_hour))
 
     def _stalled(self, least: float, rise: float, doublings: int, known: float) -> bool:
         """Each of the `doublings` of effort that are left brings about the `rise` of the last."""
@@ -270,11 +276,9 @@ class ZoneBranching:
         ideal = self._descend(level) if descend else self._at(level)
         if (risk := self._risk(ideal)) < self._ceiling:
             notable = self._ceiling - risk > _CLOSE / 2 * (self._baseline - risk)
-            self._ceiling = risk
+            self._best, self._ceiling = ideal, risk
             if notable:
-                per_damage, per_hour = self._form.zone_slopes(ideal)
-                gains = self._table.gains(self._as_rows(per_damage * ideal.intact, per_hour))
-                self._ceiling = min(risk, self._improve(gains))
+                self._ceiling = min(risk, self._improve(self.gains()))
 
     def _levels_within(self, money: Floats) -> Ints:
         table = self._table

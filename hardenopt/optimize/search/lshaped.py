@@ -31,7 +31,9 @@ _MOST_FRACTIONS = 6000
 _FIRST_STEPS, _LATER_STEPS = 40, 150
 # Branching on more binaries than this seldom closes a gap, so one below this share is left open.
 _FEW_BINARIES, _SMALL_GAP = 100, 0.002
-_WIDE_GAP, _FEW_BOUGHT = 0.025, 60
+# A gap above this share of the saving is worth branching on zones.
+_WIDE_GAP = 0.025
+_FEW_BOUGHT = 60
 ROUGH = 0.02
 """The tolerance of a search whose plan is only a start or a comparison."""
 INCUMBENT_BONUS = (0.0, 0.02, 0.05, 0.12, 0.3, 0.8)
@@ -256,11 +258,11 @@ class LShaped:
         for whole in (False, True)[: 1 + few] if suits(self.form, self.core) else ():
             if self._done or self._within(_WIDE_GAP) or self.run.stopped:
                 return
-            before, table = self.risk, Spending(self.form, self.core, whole=whole)
+            table = Spending(self.form, self.core, whole=whole)
             branching = ZoneBranching(self.form, table, improve, self.run)
             self.bound = max(self.bound, branching.bound(self.plan, self.bound))
-            if self.risk < before and not self.choices.rows:
-                self._polish()
+            if not (self._done or self.run.stopped):
+                self.improve(best_knapsack(self.choices, branching.gains(), self.run))
 
     def _branch(self, source: SupermodularCuts) -> None:
         """The L-shaped loop: solve the master, and add the cut that is tightest at its plan."""
