@@ -107,7 +107,7 @@ def standalone_values(evaluator: Evaluator, choices: Choices) -> Floats:
 
     Where those are too many, the most promising are, and the others keep the sum of their pieces.
     """
-    units, values = choices.units, evaluator.standalone_gains.value.copy()
+    units, values = choices.units, evaluator.standalone_gains.pooled().value.copy()
     apart = units.total(values)
     leads = np.flatnonzero(evaluator.spread & choices.affordable & units.leads)
     leads = leads[falling(apart[leads] / np.maximum(choices.unit_cost[leads], 1e-9))]

@@ -11,16 +11,54 @@ from hardenopt.simulation.model import Model, Plan
 
 @dataclass(frozen=True, eq=False)
 class Gains:
-    """The risk each upgrade removes from its target as it is, with the rest of the plan kept."""
+    """The risk each upgrade removes from its target as it is, with the rest of the plan kept.
+
+    Gains that are mostly noise come with their `reach`: the annual rate of the storms that each
+    upgrade can change. It has a row for each kind of upgrade, which is 0 for the other kinds.
+    """
 
     value: Floats
     variance: Floats
+    reach: Floats | None = None
 
     def __add__(self, other: "Gains") -> "Gains":
-        return Gains(self.value + other.value, self.variance + other.variance)
+        reach = None if self.reach is None or other.reach is None else self.reach + other.reach
+        return Gains(self.value + other.value, self.variance + other.variance, reach)
 
     def __mul__(self, factor: float) -> "Gains":
-        return Gains(factor * self.value, factor**2 * self.variance)
+        reach = None if self.reach is None else factor * self.reach
+        return Gains(factor * self.value, factor**2 * self.variance, reach)
+
+    def cautious(self, errors: float) -> Floats:
+        """The values less this many standard errors, or pooled where they have a reach."""
+        if self.reach is not None:
+            return self.pooled().value
+        return np.asarray(self.value - errors * np.sqrt(self.variance))
+
+    def pooled(self) -> "Gains":
+        """The posterior of each gain, which draws it toward what its reach predicts."""
+        value, variance = self.value.copy(), self.variance.copy()
+        for reach in () if self.reach is None else self.reach:
+            if (own := (reach > 0) & (variance > 0)).any():
+                scale = reach[own]
+                effect, noise = _posterior(value[own] / scale, variance[own] / scale**2)
+                value[own], variance[own] = scale * effect, scale**2 * noise
+        return Gains(value, variance)
+
+
+def _posterior(effect: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The means and variances of normal random effects (DerSimonian and Laird 1986).
+
+    Their standard deviation is taken to be at least their mean: noisy data cannot tell it from 0.
+    """
+    spread = float(np.median(noise))
+    for _ in range(10):
+        weight = 1 / (noise + spread)
+        mean = float(np.average(effect, weights=weight))
+        excess = float(np.average((effect - mean) ** 2 - noise, weights=weight**2))
+        spread = max(excess, mean**2)
+    trust = spread / (spread + noise)
+    return mean + trust * (effect - mean), trust * noise
 
 
 @dataclass(frozen=True, eq=False)

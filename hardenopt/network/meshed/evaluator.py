@@ -17,6 +17,7 @@ from hardenopt.network.meshed.gains import paired_gains
 from hardenopt.network.meshed.grid import VALUE_LOST, Step
 from hardenopt.network.meshed.importance import Importance
 from hardenopt.network.meshed.rankings import RANKINGS, USUAL, ranking
+from hardenopt.network.meshed.regression import Regression, regression_of
 from hardenopt.network.meshed.responses import MeshedResponse
 from hardenopt.network.meshed.simulator import MeshSimulator
 from hardenopt.simulation.estimate import Estimate, Score
@@ -29,6 +30,8 @@ from hardenopt.simulation.simulator import Stream
 
 # A search's whole effort is this many simulations for each sample that a result is reported on.
 _JOBS_PER_SAMPLE = 60
+# With a regression, these shares of them are its storms and the re-simulations beside it.
+_REGRESSED, _FLIPPED = 0.25, 0.25
 
 
 class MeshEvaluator(MeshSimulator, Evaluator):
@@ -39,8 +42,13 @@ class MeshEvaluator(MeshSimulator, Evaluator):
         self, plan: Plan, stream: str, effort: float, attention: Floats, period: float | None = None
     ) -> Gains:
         jobs, money = max(int(effort * _JOBS_PER_SAMPLE * self.samples), 1000), self.model.money
+        regression = None
+        if self._regression is not None:
+            regression = self._regression, Stream(f"{stream} severe", int(_REGRESSED * jobs))
+            jobs = int(_FLIPPED * jobs)
         draws = self.draw(Stream(stream, max(jobs // 8, 200)))
-        found = paired_gains(self, plan, draws, jobs - len(draws), attention, period, self._pieces)
+        jobs = max(jobs - len(draws), len(draws))
+        found = paired_gains(self, plan, draws, jobs, attention, period, self._pieces, regression)
         found *= self._mean_duration
         if money is None or period is not None:
             return found
@@ -49,6 +57,10 @@ class MeshEvaluator(MeshSimulator, Evaluator):
     @cached_property
     def parts(self) -> Ints:
         return self.element
+
+    @cached_property
+    def _regression(self) -> Regression | None:
+        return regression_of(self)
 
     @cached_property
     def _pieces(self) -> Pieces | None:
@@ -136,7 +148,7 @@ class MeshEvaluator(MeshSimulator, Evaluator):
         if load is None or self.measure.timed or self.response.has_flows or (load != 0).sum() > 100:
             return None
         _, in_service = self.lines_under(plan)
-        probability = self.element_failure(model.probability[model.states(plan)]).T
+        probability = self.element_failure(plan).T
         bound = 0.0
         try:
             for bus in np.flatnonzero(load).tolist():

@@ -13,12 +13,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from hardenopt.arrays import Floats
+from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.network.meshed import cutsets
 from hardenopt.network.meshed.efficiency import betweenness
 from hardenopt.network.meshed.gains import by_cell, share_out, storms_at_once
 from hardenopt.network.meshed.grid import Jobs
 from hardenopt.network.meshed.jobs import owners
+from hardenopt.network.meshed.regression import Slopes, regression_of
 from hardenopt.network.meshed.simulator import MeshSimulator, Storms
 from hardenopt.runtime import batches
 from hardenopt.simulation.estimate import Score
@@ -33,6 +34,7 @@ _GROUPS = 21
 _FORCED_JOBS_PER_SAMPLE = 15
 # Forcing every element in one storm costs elements × lines, so a very large grid gets few storms.
 _FORCED_STORMS, _FEWEST_FORCED, _FORCED_CELLS_PER_SAMPLE = 200, 4, 1_000_000
+_REGRESSED_PER_SAMPLE, _LEAST_REGRESSED = 3, 0.001
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,10 @@ class Importance:
             simulator.run.report("Measuring importance", part.start / len(draws))
             yield draws[part], simulator.storms(self._model.nothing, draws[part])
 
+    @cached_property
+    def _failure(self) -> Floats:
+        return self._simulator.element_failure(self._model.nothing)
+
     def _loss(self, storms: Storms) -> Floats:
         return storms.outcomes.values[self._simulator.key]
 
@@ -99,7 +105,8 @@ class Importance:
     def risk_increase_if_failed(self) -> tuple[Floats, Floats]:
         """R¹ − R by element, and its variance; NaN for elements that have no assets.
 
-        Only the difference from the element's lone failure is sampled.
+        Where storms are severe, a regression measures the elements that fail in them, and only
+        the others are forced out. One that never fails matters mostly by its lone failure.
         """
         simulator = self._simulator
         tested = np.unique(simulator.element)
@@ -108,21 +115,43 @@ class Importance:
             len(tested) * max(simulator.grid.lines, 1) * simulator.response.slowdown(simulator.grid)
         )
         affordable = _FORCED_CELLS_PER_SAMPLE * self._samples // cells
-        count = max(count, min(affordable, _FORCED_STORMS), _FEWEST_FORCED)
-        mean, variance = np.full((2, simulator.elements), np.nan)
-        mean[tested] = variance[tested] = 0.0
-        for draws, storms in self._sample("forced", min(count, self._samples)):
+        most = min(max(count, min(affordable, _FORCED_STORMS), _FEWEST_FORCED), self._samples)
+        found = np.full((2, simulator.elements), np.nan)
+        regressed = np.zeros(self._failure.shape, dtype=bool)
+        regression = regression_of(simulator) if count < most else None
+        if regression is None:
+            found[:, tested] = self._forced(tested, most, regressed)
+            return found[0], found[1]
+        regressed = regression.severe & (self._failure > _LEAST_REGRESSED)
+        fails = self._failure[tested].any(axis=1)
+        for elements, storms in ((tested[fails], most // 3), (tested[~fails], most // 16)):
+            found[:, elements] = self._forced(elements, max(storms, _FEWEST_FORCED), regressed)
+        stream = Stream("forced severe", _REGRESSED_PER_SAMPLE * self._samples)
+        slopes, stands = regression.slopes(self._model.nothing, stream), 1 - self._failure
+        found[0] += (regressed * stands * slopes.value).sum(axis=1)
+        found[1] += (regressed * stands**2 * slopes.variance).sum(axis=1)
+        return found[0], found[1]
+
+    def _forced(self, tested: Ints, count: int, skipped: Bools) -> tuple[Floats, Floats]:
+        """R¹ − R and its variance from `count` storms, but for the `skipped` [element, scenario].
+
+        Only the difference from the element's lone failure is sampled.
+        """
+        simulator = self._simulator
+        mean, variance = np.zeros((2, len(tested)))
+        for draws, storms in self._sample("forced", count):
             loss = self._loss(storms)
-            stood = np.ones((len(loss), simulator.elements), dtype=bool)
+            stood = ~skipped.T[storms.scenario]
+            stood[0] = True
             stood[owners(storms.failed), storms.failed.failed] = False
             storm, column = np.nonzero(stood[:, tested])
             rise = np.zeros((len(loss), len(tested)))
             rise[storm, column] = simulator.rerun(storms, storm, tested[column]) - loss[storm]
-            terms = draws.weight[:, None] * (rise[storms.of_sample] - rise[0])
-            mean[tested] += terms.sum(axis=0)
-            variance[tested] += ((terms[::2] - terms[1::2]) ** 2).sum(axis=0)
-        mean[tested] += rise[0] * self._model.rate.sum()
-        return mean, variance
+            weight = draws.weight[:, None] * ~skipped[tested].T[draws.scenario]
+            terms = weight * (rise[storms.of_sample] - rise[0])
+            mean += terms.sum(axis=0)
+            variance += ((terms[::2] - terms[1::2]) ** 2).sum(axis=0)
+        return mean + rise[0] * (~skipped[tested] @ self._model.rate), variance
 
     @cached_property
     def raw(self) -> Floats:
@@ -146,9 +175,9 @@ class Importance:
             sums += by_cell(simulator, element, storms.scenario[storm], terms)
             squares += by_cell(simulator, element, storms.scenario[storm], terms**2)
         assets = np.arange(len(simulator.element))
-        better = share_out(
-            simulator, self._model.nothing, assets, np.full(len(assets), -1), sums, squares
-        )
+        failure = np.maximum(self._failure, 1e-100)
+        slopes = Slopes(sums / failure, squares / failure**2)
+        better = share_out(simulator, self._model.nothing, assets, np.full(len(assets), -1), slopes)
         worse, spread = self.risk_increase_if_failed
         own = simulator.element
         return ImportanceColumns(
@@ -199,7 +228,7 @@ class Importance:
         load = grid.demand_mw if grid.demand_mw.any() else grid.value
         if not load.any():
             return None
-        probability = simulator.element_failure(self._as_is).T
+        probability = self._failure.T
         try:
             return cutsets.cut_set_importance(
                 grid,
@@ -221,7 +250,7 @@ class Importance:
     ) -> ImportanceColumns:
         """Weighted sums by [group, quantity, component], with the weight itself first."""
         simulator = self._simulator
-        failure = simulator.element_failure(self._as_is)[simulator.element]
+        failure = self._failure[simulator.element]
         # Given that its line failed, this is the chance that an asset is among the causes.
         share = self._as_is / np.maximum(failure, 1e-100)
         shape, done = (_GROUPS, 1 + len(names)), 0

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.network.meshed.efficiency import efficiency
@@ -32,6 +33,7 @@ from hardenopt.study import topology
 T = TypeVar("T")
 
 _JOB_BATCH = 1024
+_CELLS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -263,11 +265,35 @@ class MeshSimulator(Simulator):
             self.solve(failed_jobs, lines),
         )
 
-    def element_failure(self, probability: Floats) -> Floats:
-        """[element, scenario] from the assets' [asset, scenario]."""
-        exposure = np.zeros((self.elements, probability.shape[1]))
-        np.add.at(exposure, self.element, np.log1p(-np.minimum(probability, CERTAIN)))
-        return np.asarray(-np.expm1(exposure))
+    def element_failure(self, plan: Plan, *, or_without: bool = False) -> Floats:
+        """The chance that each element fails under the plan, by scenario.
+
+        `or_without` adds the storms in which it would fail without the plan.
+        """
+        states = self.model.states(plan)
+        changed = np.isin(self.element, self.element[states != np.arange(len(states))])
+        standing = self._log_standing_as_is.copy()
+        standing[self.element[changed]] = 0
+        self._add_log_standing(standing, np.flatnonzero(changed), states, or_without)
+        return np.asarray(-np.expm1(standing))
+
+    @cached_property
+    def _log_standing_as_is(self) -> Floats:
+        assets = np.arange(len(self.element))
+        standing = np.zeros((self.elements, len(self.model.rate)))
+        self._add_log_standing(standing, assets, assets, False)
+        return standing
+
+    def _add_log_standing(self, sums: Floats, assets: Ints, states: Ints, or_as_is: bool) -> None:
+        probability = self.model.probability
+        for part in batches(len(assets), max(_CELLS_AT_ONCE // sums.shape[1], 1)):
+            own = assets[part]
+            failure = probability[states[own]]
+            if or_as_is:
+                failure = np.maximum(failure, probability[own])
+            cells = self.element[own], np.arange(len(own))
+            summing = csr_array((np.ones(len(own)), cells), (self.elements, len(own)))
+            sums += summing @ np.log1p(-np.minimum(failure, CERTAIN))
 
     def _in_batches(self, jobs: Jobs, work: Callable[[slice, Jobs], T]) -> list[T]:
         def run(rows: slice) -> T:

@@ -25,7 +25,7 @@ _TRUST = 0.15
 """The share of the budget that one round may take back."""
 _MEMORY = 0.6
 """The weight of the earlier rounds' gains."""
-_LEAST_ATTENTION = 0.12
+_LEAST_ATTENTION, _LEAST_POOLED_ATTENTION = 0.12, 0.005
 
 
 @dataclass
@@ -41,7 +41,7 @@ class LocalSearch:
         return self.objective.evaluator.run
 
     def values(self, caution: float) -> Floats:
-        return np.asarray(self.gains.value - caution * np.sqrt(self.gains.variance))
+        return self.gains.cautious(caution)
 
     def choose(self, values: Floats, trust: float, share: float = 1.0) -> None:
         cheapest = self.choices.cheapest
@@ -85,13 +85,16 @@ class LocalSearch:
 
     def _attention(self) -> Floats:
         """Most simulation goes to the upgrades that could lie on either side of the margin."""
-        choices, gains = self.choices, self.gains
+        choices, gains = self.choices, self.gains.pooled()
         margin = choices.relaxation(gains.value).charge
         total = choices.units.total
         error = np.maximum(total(np.sqrt(gains.variance)), 1e-300)
         distance = np.abs(total(gains.value - margin)) / error
         doubt = 1 / (1 + np.minimum(distance / 2, 1e3) ** 2)
-        return np.where(choices.free, np.maximum(doubt, _LEAST_ATTENTION), 0.0)
+        attention = np.maximum(doubt, _LEAST_ATTENTION)
+        if self.gains.reach is not None:  # A pooled gain stays sound without trials of its own.
+            attention = np.maximum(doubt**2, _LEAST_POOLED_ATTENTION)
+        return np.where(choices.free, attention, 0.0)
 
 
 def local_search(

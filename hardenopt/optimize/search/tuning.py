@@ -81,6 +81,7 @@ class Tuner:
         choices = self.start.choices.within(self.start.choices.budget)
         gains = self.start.gains * (1 - given["standalone"] / 2)
         gains += evaluator.standalone_gains * (given["standalone"] / 2)
+        gains = gains.pooled()
         values = gains.value - given["caution"] * np.sqrt(gains.variance)
         values += given["importance"] * ~on_line * (evaluator.importance_gains - values)
         values += given["corridor"] * self._best_neighbor(values.clip(0))
