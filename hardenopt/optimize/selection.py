@@ -12,6 +12,8 @@ from hardenopt.simulation.simulator import Stream
 
 # Each stage's samples, as a share of those reported on, and how many plans go on from it.
 RACING_STAGES = ((0.5, 5), (2, 2), (6, 1))
+# Before those, a smaller share drops the plans that are this many standard errors behind.
+_SCREENING, _FEWEST_SCREENED, _SURE = 0.05, 200, 4
 _NOTABLE = 0.01
 _SAME = 1e-12
 
@@ -44,7 +46,14 @@ def winner(objective: Objective, choices: Choices, finalists: Iterable[Finalist]
 def _race(objective: Objective, choices: Choices, plans: Sequence[Plan]) -> Plan:
     """Plans that the samples cannot tell from the leader meet it again on more of them."""
     evaluator, spread = objective.evaluator, 0.0
+    if len(plans) > 2 and (few := int(_SCREENING * evaluator.samples)) >= _FEWEST_SCREENED:
+        scores = objective.scores(plans, Stream("screening", few))
+        behind = [score - min(scores, key=lambda score: score.mean) for score in scores]
+        spread = max(gap.mean for gap in behind)
+        plans = [p for p, gap in zip(plans, behind, strict=True) if gap.mean <= _SURE * gap.error]
     for number, (share, most) in enumerate(RACING_STAGES):
+        if len(plans) == 1:
+            break
         name = f"validation {number}" if number else "validation"
         scores = objective.scores(plans, Stream(name, max(int(share * evaluator.samples), 2)))
         order = sorted(range(len(plans)), key=lambda i: (scores[i].mean, choices.size(plans[i])))
@@ -52,7 +61,7 @@ def _race(objective: Objective, choices: Choices, plans: Sequence[Plan]) -> Plan
         spread = spread or max((gap.mean for gap in gaps.values()), default=0.0)
         close = [i for i, gap in gaps.items() if 2 * gap.error - gap.mean > _NOTABLE * spread]
         plans = [plans[i] for i in [order[0], *close][:most]]
-        if len(plans) == 1 or evaluator.run.stopped:
+        if evaluator.run.stopped:
             break
     return plans[0]
 

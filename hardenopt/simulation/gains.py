@@ -25,7 +25,7 @@ class Gains:
         reach = None if self.reach is None or other.reach is None else self.reach + other.reach
         return Gains(self.value + other.value, self.variance + other.variance, reach)
 
-    def __mul__(self, factor: float) -> "Gains":
+    def __mul__(self, factor: float | Floats) -> "Gains":
         reach = None if self.reach is None else factor * self.reach
         return Gains(factor * self.value, factor**2 * self.variance, reach)
 

@@ -28,7 +28,6 @@ from hardenopt.simulation.pieces import Pieces, pieces_of
 from hardenopt.simulation.sampling import Draws
 from hardenopt.simulation.simulator import Stream
 
-# A search's whole effort is this many simulations for each sample that a result is reported on.
 _JOBS_PER_SAMPLE = 60
 # With a regression, these shares of them are its storms and the re-simulations beside it.
 _REGRESSED, _FLIPPED = 0.25, 0.25
@@ -41,7 +40,7 @@ class MeshEvaluator(MeshSimulator, Evaluator):
     def gains(
         self, plan: Plan, stream: str, effort: float, attention: Floats, period: float | None = None
     ) -> Gains:
-        jobs, money = max(int(effort * _JOBS_PER_SAMPLE * self.samples), 1000), self.model.money
+        jobs, money = max(int(effort * self.search_jobs), 1000), self.model.money
         regression = None
         if self._regression is not None:
             regression = self._regression, Stream(f"{stream} severe", int(_REGRESSED * jobs))
@@ -53,6 +52,11 @@ class MeshEvaluator(MeshSimulator, Evaluator):
         if money is None or period is not None:
             return found
         return replace(found, value=found.value - money.added)
+
+    @property
+    def search_jobs(self) -> int:
+        """The simulations that an effort of 1 stands for."""
+        return _JOBS_PER_SAMPLE * self.samples
 
     @cached_property
     def parts(self) -> Ints:

@@ -25,7 +25,7 @@ _TRUST = 0.15
 """The share of the budget that one round may take back."""
 _MEMORY = 0.6
 """The weight of the earlier rounds' gains."""
-_LEAST_ATTENTION, _LEAST_POOLED_ATTENTION = 0.12, 0.005
+_LEAST_ATTENTION, _LEAST_POOLED_ATTENTION = 0.03, 0.005
 
 
 @dataclass
@@ -35,6 +35,7 @@ class LocalSearch:
     plan: Plan
     gains: Gains
     history: list[Plan] = field(default_factory=list)
+    _weight: Floats | float = 1.0
 
     @property
     def run(self) -> Run:
@@ -51,10 +52,15 @@ class LocalSearch:
         self.history.append(self.plan)
 
     def remeasure(self, stream: str, effort: float, memory: float) -> None:
-        new = self.objective.gains(self.plan, stream, effort, self._attention())
-        self.gains = self.gains * memory + new * (1 - memory)
+        """Each round counts by the simulations that an upgrade got in it."""
+        attention = self._attention()
+        new = self.objective.gains(self.plan, stream, effort, attention)
+        weight = (1 - memory) * attention
+        self._weight = memory * self._weight + weight
+        share = weight / np.maximum(self._weight, 1e-300)
+        self.gains = self.gains * (1 - share) + new * share
 
-    def grow_and_refine(self, effort: float) -> None:
+    def grow_and_refine(self, effort: float, name: str = "round") -> None:
         total = GROWING + REFINING
         for number in range(1, total + 1):
             self.run.report("Measuring and solving", number / total)
@@ -65,7 +71,7 @@ class LocalSearch:
             if self.run.stopped or number == total:
                 break
             memory = _MEMORY + (0.85 - _MEMORY) * late
-            self.remeasure(f"round {number}", effort / total, memory)
+            self.remeasure(f"{name} {number}", effort / total, memory)
         if number < GROWING:
             self.plan = self.choices.greedy(self.values(CAUTION) * (1 + self.plan))
             self.history.append(self.plan)

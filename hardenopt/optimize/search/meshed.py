@@ -21,7 +21,9 @@ from hardenopt.optimize.search.two_stage import bounded_and_decomposed, decompos
 from hardenopt.optimize.selection import best, winner
 from hardenopt.simulation.model import Plan
 
-_EFFORT = 0.7
+# One local search takes this many simulations a line, but between these shares of the effort.
+_JOBS_PER_LINE, _SHORTEST, _EFFORT = 1200, 0.04, 0.7
+_STARTS, _LAST_ROUNDS = 4, 5
 
 
 class MeshedSearch(Search):
@@ -58,10 +60,9 @@ class MeshedSearch(Search):
         """The best plan before Optuna's trials, and the local search set to go on from it."""
         evaluator, risk = self.evaluator, self.objective
         rivals = self.heuristics.plans(choices)
-        local = LocalSearch(risk, choices, choices.must, evaluator.standalone_gains)
-        local.grow_and_refine(_EFFORT)
+        local, reached = self._from_several_starts(choices)
         finalists = [
-            *(Finalist(plan, "local-search") for plan in local.history[:-7:-2]),
+            *(Finalist(plan, "local-search") for plan in reached),
             *(Finalist(plan, "importance-ranking") for plan in self._by_importance(local)),
             *successive_halving(risk, choices),
         ]
@@ -75,6 +76,29 @@ class MeshedSearch(Search):
         leader = winner(risk, choices, finalists)
         local.plan = leader.plan
         return Decision(choices, [leader], rivals, bound, program=outcome), local
+
+    def _from_several_starts(self, choices: Choices) -> tuple[LocalSearch, list[Plan]]:
+        """The best of the local searches, and its last plans.
+
+        Once gains are measured well, a plan depends more on the local optimum that the search
+        falls into than on further simulations. So a small grid gets several short searches.
+        """
+        evaluator, risk = self.evaluator, self.objective
+        enough = max(_JOBS_PER_LINE * evaluator.grid.lines / evaluator.search_jobs, _SHORTEST)
+        starts = max(round(_STARTS * _SHORTEST / enough), 1)
+        searches = []
+        for number in range(starts):
+            searches.append(LocalSearch(risk, choices, choices.must, evaluator.standalone_gains))
+            searches[-1].grow_and_refine(min(enough, _EFFORT), f"round {number}")
+            if self.run.stopped:
+                break
+        if len(searches) == 1:
+            return searches[0], searches[0].history[:-7:-2]
+        first = best(risk, choices, [search.plan for search in searches], evaluator.validation)
+        local = next(search for search in searches if search.plan is first)
+        local.remeasure("last", _SHORTEST / 2, memory=0.3)
+        local.refine("last", _LAST_ROUNDS, _SHORTEST)
+        return local, [*local.history[:-4:-1], first]
 
     def _by_importance(self, local: LocalSearch) -> list[Plan]:
         """Plans for grids so large that most measured gains are noise.

@@ -1,10 +1,12 @@
 """Optuna's search of the decisions that gains measured one at a time cannot make.
 
 A trial turns a few parameters into a value for every upgrade, solves the knapsack on those, and
-scores the plan on one fixed sample. That is cheap enough for Optuna to learn from many trials.
+scores the plan on a small fixed sample, and on a larger one unless that shows it to be worse than
+the best plan so far. That is cheap enough for Optuna to learn from many trials.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +21,15 @@ from hardenopt.arrays import Floats
 from hardenopt.errors import InputError, Problem
 from hardenopt.network.meshed.evaluator import MeshEvaluator
 from hardenopt.optimize.search.local import LocalSearch
+from hardenopt.simulation.estimate import Score
 from hardenopt.simulation.model import Plan
 from hardenopt.simulation.simulator import Stream
 from hardenopt.tables.write import check_writable
 from hardenopt.version import __version__
 
-TRIALS = 60
-_RANDOM_TRIALS = 15
-_FINALISTS = 4
+TRIALS = 40
+_RANDOM_TRIALS = 12
+_FINALISTS = 3
 
 SPACE: dict[str, BaseDistribution] = {
     # The split of the budget: what a gain on a line counts for, against one by strengthening.
@@ -53,7 +56,7 @@ class Tuner:
     def search(self, trials: int, journal: Path | None = None) -> tuple[list[Plan], int]:
         """The best trials' plans, and how many trials ran. Those in the journal are not rerun."""
         evaluator, study = self.evaluator, self._open(journal)
-        stream, risks = Stream("trials", evaluator.validation.size), dict[bytes, float]()
+        risks = dict[bytes, float]()
         while len(done := study.get_trials(False, (TrialState.COMPLETE,))) < trials:
             if evaluator.run.stopped:
                 break
@@ -63,7 +66,7 @@ class Tuner:
             trial = study.ask(SPACE)
             plan = self.plan(trial.params)
             if (key := plan.tobytes()) not in risks:
-                risks[key] = evaluator.risks([plan], stream)[0].mean
+                risks[key] = self._risk(plan)
             trial.set_user_attr("plan", np.flatnonzero(plan).tolist())
             study.tell(trial, risks[key])
         ranked = dict.fromkeys(
@@ -71,6 +74,20 @@ class Tuner:
         )
         every = np.arange(len(self.start.plan))
         return [np.isin(every, bought) for bought in list(ranked)[:_FINALISTS]], len(done)
+
+    def _risk(self, plan: Plan) -> float:
+        """The start's risk plus the paired difference from it, so that both samples compare."""
+        for stream, start in self._start_scores.items():
+            gap = self.evaluator.risks([plan], stream)[0] - start
+            if gap.mean > gap.error / 2:
+                break
+        return gap.mean + list(self._start_scores.values())[-1].mean
+
+    @cached_property
+    def _start_scores(self) -> dict[Stream, Score]:
+        size = self.evaluator.tuning.size
+        streams = Stream("pruning", max(size // 4, 100)), Stream("trials", size)
+        return {stream: self.evaluator.risks([self.start.plan], stream)[0] for stream in streams}
 
     def sampler(self, seed: int) -> optuna.samplers.BaseSampler:
         return optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=seed)
