@@ -22,7 +22,7 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 # Here and on the workers, small studies are sampled as large ones are, and searched briefly.
 BRIEF = (
     ("simulation.states", "MOST_PARTS", 0),
-    ("optimize.search.local", "GROWING", 2),
+    ("optimize.search.meshed", "_GROWTH_STEPS", (2,)),
     ("optimize.search.local", "REFINING", 1),
     ("optimize.search.tuning", "TRIALS", 2),
 )

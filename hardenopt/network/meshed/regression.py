@@ -21,6 +21,8 @@ from hardenopt.simulation.simulator import Stream
 
 SEVERE = 24
 """The mean count of failed lines and buses from which a scenario is severe."""
+LARGE = 1000
+"""The count of lines from which flips are too few to measure each one well."""
 _LEAST_SHARE = 0.25
 _BATCH = 512
 
@@ -88,9 +90,9 @@ class Regression:
 
 
 def regression_of(simulator: MeshSimulator) -> Regression | None:
-    """None unless lines cascade, and a good part of the samples would be of severe storms."""
+    """None unless a large grid cascades, and a good part of its samples are of severe storms."""
     model = simulator.model
-    if not simulator.response.trips_lines:
+    if not simulator.response.trips_lines or simulator.grid.lines < LARGE:
         return None
     failed = simulator.element_failure(model.nothing).sum(axis=0)
     share = model.rate * np.sqrt(failed)

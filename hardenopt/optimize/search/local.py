@@ -60,19 +60,20 @@ class LocalSearch:
         share = weight / np.maximum(self._weight, 1e-300)
         self.gains = self.gains * (1 - share) + new * share
 
-    def grow_and_refine(self, effort: float, name: str = "round") -> None:
-        total = GROWING + REFINING
+    def grow_and_refine(self, effort: float, growing: int = GROWING) -> None:
+        """Raise the budget in `growing` steps, and then refine the plan."""
+        total = growing + REFINING
         for number in range(1, total + 1):
             self.run.report("Measuring and solving", number / total)
-            late = max(number - GROWING, 0) / REFINING
+            late = max(number - growing, 0) / REFINING
             # Late rounds take short steps on long averages, so that the plan comes to rest.
             trust = _TRUST * (1 - 0.6 * late)
-            self.choose(self.values(CAUTION), trust, min(number / GROWING, 1))
+            self.choose(self.values(CAUTION), trust, min(number / growing, 1))
             if self.run.stopped or number == total:
                 break
             memory = _MEMORY + (0.85 - _MEMORY) * late
-            self.remeasure(f"{name} {number}", effort / total, memory)
-        if number < GROWING:
+            self.remeasure(f"round {number} of {total}", effort / total, memory)
+        if number < growing:
             self.plan = self.choices.greedy(self.values(CAUTION) * (1 + self.plan))
             self.history.append(self.plan)
 

@@ -22,8 +22,8 @@ from hardenopt.optimize.selection import best, winner
 from hardenopt.simulation.model import Plan
 
 # One local search takes this many simulations a line, but between these shares of the effort.
-_JOBS_PER_LINE, _SHORTEST, _EFFORT = 1200, 0.04, 0.7
-_STARTS, _LAST_ROUNDS = 4, 5
+_JOBS_PER_LINE, _SHORTEST, _EFFORT = 1200, 0.045, 0.7
+_GROWTH_STEPS, _LAST_ROUNDS = (12, 18, 24), 5
 
 
 class MeshedSearch(Search):
@@ -81,15 +81,19 @@ class MeshedSearch(Search):
         """The best of the local searches, and its last plans.
 
         Once gains are measured well, a plan depends more on the local optimum that the search
-        falls into than on further simulations. So a small grid gets several short searches.
+        falls into than on further simulations. So a small grid gets several short searches,
+        which raise the budget in different numbers of steps.
         """
         evaluator, risk = self.evaluator, self.objective
         enough = max(_JOBS_PER_LINE * evaluator.grid.lines / evaluator.search_jobs, _SHORTEST)
-        starts = max(round(_STARTS * _SHORTEST / enough), 1)
+        starts = max(round(len(_GROWTH_STEPS) * _SHORTEST / enough), 1)
+        effort = min(enough, _EFFORT)
+        if decomposable(risk):  # The decomposition gives the other starts.
+            starts, effort = 1, starts * effort
         searches = []
-        for number in range(starts):
+        for steps in _GROWTH_STEPS[:starts]:
             searches.append(LocalSearch(risk, choices, choices.must, evaluator.standalone_gains))
-            searches[-1].grow_and_refine(min(enough, _EFFORT), f"round {number}")
+            searches[-1].grow_and_refine(effort, steps)
             if self.run.stopped:
                 break
         if len(searches) == 1:
