@@ -9,13 +9,14 @@ is in the island of a later one to which it has a weight.
 Buses are numbered in elimination order here. A mask holds one bit for each lane.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hardenopt.arrays import Bits, Bools, Floats, Ints
-from hardenopt.jit import bare_kernel, inner_kernel
+from hardenopt.jit import bare_kernel, inline_kernel, inner_kernel
+from hardenopt.network.meshed.grid import TRIP_MARGIN, Jobs
 from hardenopt.network.meshed.lanes import (
     ALL,
     LANES,
@@ -48,6 +49,8 @@ KEYS = (
 _LOAD, _VALUE, _LINES, _INITIAL, DEPTH = 0, 1, 2, 3, 6
 _REFINEMENTS = 3
 _EPSILON = 2.0**-52
+# As a plain literal, this would make numba compile callees a second time.
+_NONE = cast("int", np.int64(0))
 
 
 class Network(NamedTuple):
@@ -77,9 +80,7 @@ class Work(NamedTuple):
 
     line_up: Masks  # [L]
     bus_up: Masks  # [B]
-    over: Masks  # [L] where each line is overloaded
-    listed: Indexes  # [B + L + 1] room for a list of buses or lines
-    job: Ints  # [LANES]
+    listed: Indexes  # [B + L] room for a list of buses or lines
     island: NDArray[np.int32]  # [B] the last bus of each bus's island
     front: Floats  # the weights of columns yet to be eliminated; zeros between solves
     pivot: Floats  # [PANEL] the latest ones
@@ -91,6 +92,44 @@ class Work(NamedTuple):
     angle: Floats  # [B] injections, then angles
     flow: Floats  # [L] MW
     lost: Floats  # [2] MW and value
+
+
+class Batch(NamedTuple):
+    """The jobs, what they come to, and where they are on the way."""
+
+    start: Ints  # this and the next two are those of `Jobs`
+    failed: Ints
+    changed: Ints
+    changed_limit: Floats  # [n]
+    limit: Floats  # [L]
+    in_service: Bools  # [L]
+    values: Floats  # [KEYS, n + LANES] zeros at first; after the jobs come the lanes' own
+    tripped: Bits  # [n + LANES, words] likewise
+    lane: Ints  # [n] the lane that carries each job, if one does
+    paused: Ints  # [n] room for a stack of the jobs that left a lane unfinished
+    carried: Ints  # [3, LANES] each lane's first job, one past its last, and its latest trips
+    over: Masks  # [L] the lanes in which each line is over its ordinary limit
+
+
+def new_batch(jobs: Jobs, capacity: Floats, in_service: Bools) -> Batch:
+    """Of jobs and lines that have been checked."""
+    return Batch(
+        start=jobs.start,
+        failed=jobs.failed,
+        changed=jobs.line,
+        changed_limit=jobs.capacity + TRIP_MARGIN,
+        limit=capacity + TRIP_MARGIN,
+        in_service=in_service,
+        values=np.zeros((len(KEYS), len(jobs) + LANES)),
+        tripped=np.zeros((len(jobs) + LANES, -(-len(capacity) // 64)), np.uint64),
+        lane=np.empty(len(jobs), np.int64),
+        paused=np.empty(len(jobs), np.int64),
+        carried=np.zeros((3, LANES), np.int64),
+        over=np.empty(len(capacity), np.uint32),
+    )
+
+
+_NO_JOBS = new_batch(Jobs.of([]), np.empty(0), np.empty(0, np.bool_))
 
 
 @inner_kernel
@@ -240,118 +279,214 @@ def _refine(net: Network, work: Work) -> int:
     return split | off
 
 
-@bare_kernel
-def solve(net: Network, work: Work, flows: bool) -> int:
-    """Fill `work`, but for its flows unless asked. Returns the lanes that need pivoting.
+@inline_kernel
+def _flow(net: Network, angle: Floats, line: int) -> Any:
+    across = load(angle, net.from_bus[line]) - load(angle, net.to_bus[line])
+    return spread(net.weight[line]) * (across - spread(net.shift[line]))
 
-    Only flows are checked and refined, so a grid with a finite `mismatch_mw` must ask for them.
+
+@inner_kernel
+def _copy(values: Floats, tripped: Bits, source: int, target: int) -> None:
+    for key in range(len(KEYS)):
+        values[key, target] = values[key, source]
+    for word in range(tripped.shape[1]):
+        tripped[target, word] = tripped[source, word]
+
+
+@inner_kernel
+def _start_alike(batch: Batch, one: int, other: int) -> bool:
+    """Whether two jobs have the same lines and buses before anything trips."""
+    start, failed = batch.start, batch.failed
+    for line in (batch.changed[one], batch.changed[other]):
+        if line >= 0 and not batch.in_service[line]:
+            return False
+    count = start[one + 1] - start[one]
+    if start[other + 1] - start[other] != count:
+        return False
+    i = 0
+    while i < count and failed[start[one] + i] == failed[start[other] + i]:
+        i += 1
+    return bool(i == count)
+
+
+@inner_kernel
+def _damage(net: Network, work: Work, batch: Batch, job: int, lane: int) -> None:
+    """Take out of an intact lane what has failed in the job, and what has tripped so far."""
+    lines, line_up, bit = len(batch.limit), work.line_up, 1 << lane
+    if batch.changed[job] >= 0:
+        line_up[batch.changed[job]] |= bit
+    count = 0
+    for i in range(batch.start[job], batch.start[job + 1]):
+        element = batch.failed[i]
+        if element < lines:
+            count += (line_up[element] & bit) != 0
+            line_up[element] &= ~bit
+            continue
+        work.bus_up[net.position[element - lines]] &= ~bit
+        for j in range(net.first_line[element - lines], net.first_line[element - lines + 1]):
+            count += (line_up[net.lines_at[j]] & bit) != 0
+            line_up[net.lines_at[j]] &= ~bit
+    if batch.values[DEPTH, job] == 0:
+        batch.values[_LINES, job] = batch.values[_INITIAL + _LINES, job] = count
+    for word in range(batch.tripped.shape[1]):
+        bits = batch.tripped[job, word]
+        while bits:
+            line_up[64 * word + first_lane(bits)] &= ~bit
+            bits &= bits - np.uint64(1)
+
+
+@inline_kernel
+def _above(net: Network, work: Work, line: int, limit: float) -> int:
+    """The lanes in which the line's flow is above the limit. It says nothing where it is out."""
+    refined = net.mismatch_mw < np.inf
+    flow = load(work.flow, line) if refined else _flow(net, work.angle, line)
+    return int(abs(flow) > spread(limit))
+
+
+@inline_kernel
+def _toggle(tripped: Bits, row: int, line: int) -> None:
+    tripped[row, line >> 6] ^= np.uint64(1) << np.uint64(line & 63)
+
+
+@inner_kernel
+def _trip(net: Network, work: Work, batch: Batch, busy: int) -> None:
+    """Trip every line that is above its ordinary limit."""
+    over, trips = batch.over, batch.carried[2]
+    for lane in range(LANES):
+        trips[lane] = 0
+    for line in range(len(over)):
+        over[line] = _above(net, work, line, batch.limit[line]) & work.line_up[line] & busy
+    found = np.uint64(0)
+    for line in range(len(over)):
+        work.listed[found] = line
+        found += np.uint64(over[line] != 0)
+    for i in range(found):
+        line = work.listed[i] + _NONE
+        lanes = int(over[line])
+        work.line_up[line] ^= lanes
+        while lanes:
+            lane, lanes = first_lane(lanes), lanes & (lanes - 1)
+            _toggle(batch.tripped, len(batch.changed) + lane, line)
+            trips[lane] += 1
+
+
+@inner_kernel
+def _end_round(
+    net: Network, work: Work, batch: Batch, lane: int, solved: bool, paused: int
+) -> tuple[bool, int]:
+    """Record the jobs that stop or leave. Returns whether any stays, and how many are paused."""
+    values, tripped, changed, over = batch.values, batch.tripped, batch.changed, batch.over
+    first, last, trips = batch.carried[0, lane], batch.carried[1, lane], batch.carried[2, lane]
+    line_up = work.line_up
+    own, going = len(changed) + lane, False
+    for key in (_LOAD, _VALUE):
+        values[key, own] = work.lost[key, lane]
+        if values[DEPTH, own] == 0:
+            values[_INITIAL + key, own] = work.lost[key, lane]
+    for job in range(first, last):
+        if batch.lane[job] != lane:
+            continue
+        line, extra = changed[job], 0  # how many more lines trip under its own limit
+        if line >= 0 and solved:
+            due = _above(net, work, line, batch.changed_limit[job]) & (line_up[line] | over[line])
+            extra = (due >> lane & 1) - (over[line] >> lane & 1)
+        if extra and last - first == 1:
+            line_up[line] ^= 1 << lane
+            _toggle(tripped, own, line)
+            trips, extra = trips + extra, 0
+        if solved and trips and not extra:
+            going = True
+            continue
+        _copy(values, tripped, own, job)
+        batch.lane[job] = -1
+        if extra:
+            _toggle(tripped, job, line)
+        if not solved:
+            values[DEPTH, job] = -1
+        elif trips + extra:
+            values[_LINES, job] += trips + extra
+            values[DEPTH, job] += 1
+            batch.paused[paused], paused = job, paused + 1
+    values[_LINES, own] += trips
+    values[DEPTH, own] += 1
+    return going, paused
+
+
+@inner_kernel
+def _board(
+    net: Network, work: Work, batch: Batch, busy: int, waiting: int, paused: int
+) -> tuple[int, int, int]:
+    """Give free lanes the `paused` jobs, then those from `waiting` on. Returns the three anew."""
+    jobs, line_up, bus_up = len(batch.changed), work.line_up, work.bus_up
+    first, last = batch.carried[0], batch.carried[1]
+    free = ALL ^ busy
+    for line in range(len(line_up)):
+        line_up[line] = (line_up[line] & busy) | (free * batch.in_service[line])
+    for k in range(len(bus_up)):
+        bus_up[k] |= free
+    while free and (paused or waiting < jobs):
+        lane, free = first_lane(free), free & (free - 1)
+        if paused:
+            paused -= 1
+            first[lane], last[lane] = batch.paused[paused], batch.paused[paused] + 1
+        else:
+            first[lane], waiting = waiting, waiting + 1
+            while waiting < jobs and _start_alike(batch, first[lane], waiting):
+                waiting += 1
+            last[lane] = waiting
+        for job in range(first[lane], last[lane]):
+            batch.lane[job] = lane
+        _damage(net, work, batch, first[lane], lane)
+        _copy(batch.values, batch.tripped, first[lane], jobs + lane)
+        busy |= 1 << lane
+    return busy, waiting, paused
+
+
+@bare_kernel
+def _run(net: Network, work: Work, batch: Batch, refine: bool | None) -> int:
+    """`cascades`, or with no jobs `solve`, so that the solver is compiled only once.
+
+    Where `refine` is None, numba does not compile the refinement, which most grids never need.
     """
     angle, zero = work.angle, spread(0.0)
-    _eliminate(net, work)
-    _balance(net, work)
-    _inject(net, work)
-    for line in net.shifters:
-        push = where(work.line_up[line], spread(net.weight[line] * net.shift[line]), zero)
-        add(angle, net.from_bus[line], push)
-        add(angle, net.to_bus[line], zero - push)
-    _substitute(net, work)
-    if not flows:
-        return 0
-    for line in range(len(net.weight)):
-        across = load(angle, net.from_bus[line]) - load(angle, net.to_bus[line])
-        flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
-        store(work.flow, line, where(work.line_up[line], flow, zero))
-    return _refine(net, work) if net.mismatch_mw < np.inf else 0
-
-
-@bare_kernel
-def cascades(
-    net: Network,
-    work: Work,
-    start: Ints,
-    failed: Ints,
-    changed: Ints,
-    changed_limit: Floats,
-    limit: Floats,
-    in_service: Bools,
-    values: Floats,
-    tripped: Bits,
-) -> None:
-    """Fill `values` [KEYS, n] and `tripped`, given as zeros. Depth is -1 for an unsolved job.
-
-    A lane takes the next job as soon as its cascade stops.
-    """
-    lines, line_up, bus_up = len(limit), work.line_up, work.bus_up
-    job_in, angle, refined = work.job, work.angle, net.mismatch_mw < np.inf
-
-    def overloaded(line: int, most: float) -> int:
-        if refined:
-            flow = load(work.flow, line)
-        else:
-            across = load(angle, net.from_bus[line]) - load(angle, net.to_bus[line])
-            flow = spread(net.weight[line]) * (across - spread(net.shift[line]))
-        return int((abs(flow) > spread(most)) & line_up[line])
-
-    busy = waiting = 0
-    while busy or waiting < len(changed):
-        free = ALL ^ busy
-        for line in range(lines):
-            line_up[line] = (line_up[line] & busy) | (free * in_service[line])
-        for k in range(len(bus_up)):
-            bus_up[k] |= free
-        while free and waiting < len(changed):
-            lane, job = first_lane(free), waiting
-            bit = 1 << lane
-            free, busy, waiting = free ^ bit, busy | bit, waiting + 1
-            job_in[lane] = job
-            if changed[job] >= 0:
-                line_up[changed[job]] |= bit
-            count = 0
-            for i in range(start[job], start[job + 1]):
-                element = failed[i]
-                if element < lines:
-                    count += (line_up[element] & bit) != 0
-                    line_up[element] &= ~bit
-                    continue
-                bus_up[net.position[element - lines]] &= ~bit
-                for j in range(
-                    net.first_line[element - lines], net.first_line[element - lines + 1]
-                ):
-                    count += (line_up[net.lines_at[j]] & bit) != 0
-                    line_up[net.lines_at[j]] &= ~bit
-            values[_LINES, job] = values[_INITIAL + _LINES, job] = count
-
-        unsolved = solve(net, work, refined) & busy
-
-        for line in range(lines):
-            work.over[line] = overloaded(line, limit[line]) & busy
+    busy = waiting = paused = _NONE
+    while True:
+        if len(batch.changed):
+            busy, waiting, paused = _board(net, work, batch, busy, waiting, paused)
+            if not busy:
+                return 0
+        _eliminate(net, work)
+        _balance(net, work)
+        _inject(net, work)
+        for line in net.shifters:
+            push = where(work.line_up[line], spread(net.weight[line] * net.shift[line]), zero)
+            add(angle, net.from_bus[line], push)
+            add(angle, net.to_bus[line], zero - push)
+        _substitute(net, work)
+        if refine is not None or not busy:
+            for i in range(len(net.weight)):
+                store(work.flow, i, where(work.line_up[i], _flow(net, angle, i), zero))
+        unsolved = 0 if refine is None else _refine(net, work)
+        if not busy:
+            return unsolved
+        _trip(net, work, batch, busy)
         for lane in range(LANES):
-            job, bit = job_in[lane], busy & 1 << lane
-            if bit and changed[job] >= 0:
-                own = overloaded(changed[job], changed_limit[job]) & bit
-                work.over[changed[job]] = work.over[changed[job]] & ~bit | own
-        found, going = np.uint64(0), 0
-        for line in range(lines):
-            work.listed[found] = line
-            found += np.uint64(work.over[line] != 0)
-        for line in work.listed[:found]:
-            over = int(work.over[line])
-            line_up[line] &= ~over
-            going |= over
-            while over:
-                job = job_in[first_lane(over)]
-                tripped[job, line >> 6] |= np.uint64(1) << np.uint64(line & 63)
-                values[_LINES, job] += 1
-                over &= over - 1
+            if busy >> lane & 1:
+                solved = (unsolved >> lane & 1) == 0
+                going, paused = _end_round(net, work, batch, lane, solved, paused)
+                busy ^= (not going) << lane
 
-        while busy:
-            lane = first_lane(busy)
-            job, busy = job_in[lane], busy & (busy - 1)
-            for key in (_LOAD, _VALUE):
-                values[key, job] = work.lost[key, lane]
-                if values[DEPTH, job] == 0:
-                    values[_INITIAL + key, job] = work.lost[key, lane]
-            values[DEPTH, job] = (
-                -1 if unsolved >> lane & 1 else values[DEPTH, job] + (going >> lane & 1)
-            )
-        busy = going & ~unsolved
+
+def cascades(net: Network, work: Work, batch: Batch) -> None:
+    """Fill the batch's `values` and `tripped`. Depth is -1 for an unsolved job.
+
+    A lane takes the next job as soon as its cascade stops. Consecutive jobs that differ only in one
+    line's limit share a lane, under the ordinary limits. Each leaves it after the round in which
+    its own limit makes a difference, and goes on alone, through the same states as without sharing.
+    """
+    _run(net, work, batch, True if net.mismatch_mw < np.inf else None)
+
+
+def solve(net: Network, work: Work) -> int:
+    """Fill `work` for the lines and buses that are up. Returns the lanes that need pivoting."""
+    return _run(net, work, _NO_JOBS, True if net.mismatch_mw < np.inf else None)
