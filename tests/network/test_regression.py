@@ -68,11 +68,11 @@ def test_threads_change_no_slope(grid):
 
 def test_pooling_comes_near_the_posterior_of_the_true_prior():
     random = np.random.default_rng(0)
-    reach, error = random.uniform(1, 3, 4000), random.uniform(20, 400, 4000)
-    measured = reach * (random.normal(30, 80, 4000) + random.normal(0, error))
+    reach, error = random.uniform(1, 3, 100_000), random.uniform(20, 400, 100_000)
+    measured = reach * (random.normal(30, 80, 100_000) + random.normal(0, error))
     reach[0] = 0
     pooled = Gains(measured, (reach * error) ** 2, reach[None]).pooled()
     trust = 80**2 / (80**2 + error[1:] ** 2)
     ideal = 30 + trust * (measured[1:] / reach[1:] - 30)
-    assert np.abs(pooled.value[1:] / reach[1:] - ideal).mean() < 3
+    assert np.abs(pooled.value[1:] / reach[1:] - ideal).mean() < 1.5
     assert pooled.value[0] == measured[0]

@@ -115,7 +115,7 @@ def paired_gains(
         sums = np.where(regressed, slopes.value, sums)
         squares = np.where(regressed, slopes.variance, squares)
 
-    value, variance, reach = np.zeros((3, len(plan)))
+    value, variance = np.zeros((2, len(plan)))
     shared = share_out(simulator, plan, asset, state, Slopes(sums, squares))
     value[rows], variance[rows] = shared.value, shared.variance
     if pieces is not None:
@@ -129,13 +129,14 @@ def paired_gains(
         return Gains(value, variance)
     # The effects are heavy-tailed, so either variance alone would make a lucky trial look sure.
     np.add.at(variance, changes.upgrade, expected)
-    np.add.at(reach, changes.upgrade, changes.sign * altered)
-    spared = np.zeros(len(plan))
-    severe = np.broadcast_to(model.rate * regression[0].severe, sums.shape).copy()
-    spared[rows] = share_out(simulator, plan, asset, state, Slopes(severe, severe)).value
-    return Gains(
-        value, variance, np.array([spared, reach * (model.study.upgrade_action == "uprate")])
+    reach, rate = (
+        np.zeros((2, len(plan))),
+        np.tile(model.rate * regression[0].severe, (elements, 1)),
     )
+    reach[0, rows] = share_out(simulator, plan, asset, state, Slopes(rate, rate)).value
+    np.add.at(reach[1], changes.upgrade, changes.sign * altered)
+    reach[1] *= model.study.upgrade_action == "uprate"
+    return Gains(value, variance, reach)
 
 
 def storms_at_once(simulator: MeshSimulator) -> int:
