@@ -25,7 +25,7 @@ _TRUST = 0.15
 """The share of the budget that one round may take back."""
 _MEMORY = 0.6
 """The weight of the earlier rounds' gains."""
-_LEAST_ATTENTION = 0.12
+_LEAST_ATTENTION, _LEAST_POOLED_ATTENTION = 0.03, 0.005
 
 
 @dataclass
@@ -35,13 +35,14 @@ class LocalSearch:
     plan: Plan
     gains: Gains
     history: list[Plan] = field(default_factory=list)
+    _weight: Floats | float = 1.0
 
     @property
     def run(self) -> Run:
         return self.objective.evaluator.run
 
     def values(self, caution: float) -> Floats:
-        return np.asarray(self.gains.value - caution * np.sqrt(self.gains.variance))
+        return self.gains.cautious(caution)
 
     def choose(self, values: Floats, trust: float, share: float = 1.0) -> None:
         cheapest = self.choices.cheapest
@@ -51,22 +52,28 @@ class LocalSearch:
         self.history.append(self.plan)
 
     def remeasure(self, stream: str, effort: float, memory: float) -> None:
-        new = self.objective.gains(self.plan, stream, effort, self._attention())
-        self.gains = self.gains * memory + new * (1 - memory)
+        """Each round counts by the simulations that an upgrade got in it."""
+        attention = self._attention()
+        new = self.objective.gains(self.plan, stream, effort, attention)
+        weight = (1 - memory) * attention
+        self._weight = memory * self._weight + weight
+        share = weight / np.maximum(self._weight, 1e-300)
+        self.gains = self.gains * (1 - share) + new * share
 
-    def grow_and_refine(self, effort: float) -> None:
-        total = GROWING + REFINING
+    def grow_and_refine(self, effort: float, growing: int = GROWING) -> None:
+        """Raise the budget in `growing` steps, and then refine the plan."""
+        total = growing + REFINING
         for number in range(1, total + 1):
             self.run.report("Measuring and solving", number / total)
-            late = max(number - GROWING, 0) / REFINING
+            late = max(number - growing, 0) / REFINING
             # Late rounds take short steps on long averages, so that the plan comes to rest.
             trust = _TRUST * (1 - 0.6 * late)
-            self.choose(self.values(CAUTION), trust, min(number / GROWING, 1))
+            self.choose(self.values(CAUTION), trust, min(number / growing, 1))
             if self.run.stopped or number == total:
                 break
             memory = _MEMORY + (0.85 - _MEMORY) * late
-            self.remeasure(f"round {number}", effort / total, memory)
-        if number < GROWING:
+            self.remeasure(f"round {number} of {total}", effort / total, memory)
+        if number < growing:
             self.plan = self.choices.greedy(self.values(CAUTION) * (1 + self.plan))
             self.history.append(self.plan)
 
@@ -85,13 +92,16 @@ class LocalSearch:
 
     def _attention(self) -> Floats:
         """Most simulation goes to the upgrades that could lie on either side of the margin."""
-        choices, gains = self.choices, self.gains
+        choices, gains = self.choices, self.gains.pooled()
         margin = choices.relaxation(gains.value).charge
         total = choices.units.total
         error = np.maximum(total(np.sqrt(gains.variance)), 1e-300)
         distance = np.abs(total(gains.value - margin)) / error
         doubt = 1 / (1 + np.minimum(distance / 2, 1e3) ** 2)
-        return np.where(choices.free, np.maximum(doubt, _LEAST_ATTENTION), 0.0)
+        attention = np.maximum(doubt, _LEAST_ATTENTION)
+        if self.gains.reach is not None:  # A pooled gain stays sound without trials of its own.
+            attention = np.maximum(doubt**2, _LEAST_POOLED_ATTENTION)
+        return np.where(choices.free, attention, 0.0)
 
 
 def local_search(
