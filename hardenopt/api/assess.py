@@ -50,9 +50,17 @@ def assess(
 
 
 def assessments(context: Context, plans: Sequence[Plan]) -> list[Assessment]:
-    draws = context.evaluator.draw(context.report)
-    losses = context.evaluator.simulate(plans, draws)
-    return [_assessment(context, *pair, draws) for pair in zip(plans, losses, strict=True)]
+    return scored_assessments(context, plans)[0]
+
+
+def scored_assessments(
+    context: Context, plans: Sequence[Plan]
+) -> tuple[list[Assessment], list[Score]]:
+    """With each plan's risk as a score, from which others on the same samples subtract."""
+    evaluator, draws = context.evaluator, context.evaluator.draw(context.report)
+    pairs = list(zip(plans, evaluator.simulate(plans, draws), strict=True))
+    scores = [evaluator.score_of(*pair, draws) for pair in pairs]
+    return [_assessment(context, *pair, draws) for pair in pairs], scores
 
 
 def _assessment(context: Context, plan: Plan, losses: Losses, draws: Draws) -> Assessment:

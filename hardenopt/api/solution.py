@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from hardenopt.api.assess import assessments
+from hardenopt.api.assess import scored_assessments
 from hardenopt.api.context import Context
 from hardenopt.api.effects import Appraiser
 from hardenopt.api.program import free_plan, rule_table
@@ -55,8 +55,16 @@ def solution(
     rivals = {name: objective.purchases(own) for name, own in decision.heuristics.items()}
     untuned = plan if decision.untuned is None else decision.untuned
     plans = [model.nothing, plan, untuned, *rivals.values()]
-    baseline, risk, before_tuning, *others = evaluator.risks(plans, context.report)
-    before, after = assessed or assessments(context, [model.nothing, plan])
+    known: dict[bytes, Score] = {}
+    if not assessed:
+        assessed, scores = scored_assessments(context, plans[:2])
+        if not evaluator.exact:
+            known = {own.tobytes(): score for own, score in zip(plans, scores, strict=False)}
+    if rest := [own for own in plans if own.tobytes() not in known]:
+        scores = evaluator.risks(rest, context.report)
+        known |= {own.tobytes(): score for own, score in zip(rest, scores, strict=True)}
+    baseline, risk, before_tuning, *others = (known[own.tobytes()] for own in plans)
+    before, after = assessed
     assets, bound = _assets(evaluator, plan), decision.bound
     choices = search.heuristics.largest.within(decision.choices.budget)
     heuristics = {

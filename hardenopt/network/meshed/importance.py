@@ -18,7 +18,7 @@ from hardenopt.network.meshed import cutsets
 from hardenopt.network.meshed.efficiency import betweenness
 from hardenopt.network.meshed.gains import by_cell, share_out, storms_at_once
 from hardenopt.network.meshed.grid import Jobs
-from hardenopt.network.meshed.jobs import owners
+from hardenopt.network.meshed.jobs import equal_jobs, owners
 from hardenopt.network.meshed.regression import Slopes, regression_of
 from hardenopt.network.meshed.simulator import MeshSimulator, Storms
 from hardenopt.runtime import batches
@@ -145,10 +145,12 @@ class Importance:
             stood[0] = True
             stood[owners(storms.failed), storms.failed.failed] = False
             storm, column = np.nonzero(stood[:, tested])
-            rise = np.zeros((len(loss), len(tested)))
+            same, rise = equal_jobs(storms.failed)[1], np.zeros((len(loss), len(tested)))
+            rise[same[storm], column] = 1  # Storms with the same failures are forced once.
+            storm, column = np.nonzero(rise)
             rise[storm, column] = simulator.rerun(storms, storm, tested[column]) - loss[storm]
             weight = draws.weight[:, None] * ~skipped[tested].T[draws.scenario]
-            terms = weight * (rise[storms.of_sample] - rise[0])
+            terms = weight * (rise[same[storms.of_sample]] - rise[0])
             mean += terms.sum(axis=0)
             variance += ((terms[::2] - terms[1::2]) ** 2).sum(axis=0)
         return mean + rise[0] * (~skipped[tested] @ self._model.rate), variance

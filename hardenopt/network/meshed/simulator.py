@@ -19,7 +19,7 @@ from hardenopt.network.meshed.grid import (
     Outcomes,
     grid_of,
 )
-from hardenopt.network.meshed.jobs import owners, pick, plain_jobs
+from hardenopt.network.meshed.jobs import equal_jobs, owners, pick, plain_jobs
 from hardenopt.network.meshed.responses import MeshedResponse
 from hardenopt.network.meshed.restoration import MeshRepairs, repair_order
 from hardenopt.network.radial.recursions import CERTAIN
@@ -32,7 +32,7 @@ from hardenopt.study import topology
 
 T = TypeVar("T")
 
-_JOB_BATCH = 1024
+_JOB_BATCH, _BATCH_LINES = 1024, 800_000
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -84,6 +84,9 @@ class MeshSimulator(Simulator):
         samples = 2000 if size > 20_000 else int(np.clip(round(2e7 / size, -3), 4000, 100_000))
         samples = max(round(samples // response.slowdown(self.grid), -2), 500)
         self.samples = samples // 4 if measure.timed else samples
+        # A small grid's storms are so quick that batches must be long to outweigh Python.
+        self._job_batch = max(_BATCH_LINES // size, _JOB_BATCH)
+        self.batch = max(self.batch, min(_BATCH_LINES // max(size, len(self.element)), 4096))
         # Where storms are slow and few, they still make enough batches to share among threads.
         self.batch = min(self.batch, self.samples // 8)
 
@@ -162,7 +165,7 @@ class MeshSimulator(Simulator):
         repairs = self.repairs(plan) if self.measure.timed else None
 
         def respond(damage: Damage) -> Losses:
-            values = self.solver.run(self.jobs(damage), *lines).values
+            values = self._once_each(self.jobs(damage), lines).values
             loss = values[self.key]
             if repairs is not None:
                 loss = repairs.spells(damage, [self.key])[0].total(len(loss))
@@ -184,8 +187,17 @@ class MeshSimulator(Simulator):
 
     def solve(self, jobs: Jobs, lines: Lines) -> Outcomes:
         """Run jobs on all threads or workers."""
-        parts = self._in_batches(jobs, lambda _, part: self.solver.run(part, *lines))
+        parts = self._in_batches(jobs, lambda _, part: self._once_each(part, lines))
         return Outcomes.joined(parts)
+
+    def _once_each(self, jobs: Jobs, lines: Lines) -> Outcomes:
+        """Mild storms often break the same few lines, or none."""
+        distinct, same = equal_jobs(jobs)
+        found = self.solver.run(pick(jobs, distinct), *lines)
+        rows = np.searchsorted(distinct, same)
+        values = {key: values[rows] for key, values in found.values.items()}
+        binding = None if found.binding is None else found.binding[rows]
+        return Outcomes(values, found.tripped[rows], binding)
 
     def rerun(
         self,
@@ -204,7 +216,7 @@ class MeshSimulator(Simulator):
                 jobs = replace(jobs, line=line[part], capacity=capacity[part])
             return self.brief_solver.run(jobs, *lines).values[self.key]
 
-        parts = self.run.spread(self, lambda: work, _job_batches(len(storm)))
+        parts = self.run.spread(self, lambda: work, self._job_batches(len(storm)))
         return np.concatenate([np.empty(0), *parts])
 
     @cached_property
@@ -301,8 +313,7 @@ class MeshSimulator(Simulator):
             failed = jobs.failed[start[0] : start[-1]]
             return work(rows, Jobs(start - start[0], failed, jobs.line[rows], jobs.capacity[rows]))
 
-        return self.run.spread(self, lambda: run, _job_batches(len(jobs)))
+        return self.run.spread(self, lambda: run, self._job_batches(len(jobs)))
 
-
-def _job_batches(count: int) -> list[slice]:
-    return batches(count, int(np.clip(count // 8, 64, _JOB_BATCH)))
+    def _job_batches(self, count: int) -> list[slice]:
+        return batches(count, int(np.clip(count // 8, 64, self._job_batch)))

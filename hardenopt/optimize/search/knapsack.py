@@ -57,20 +57,22 @@ def best_knapsack(
 
     With an `anchor` that fits the budget, at most `most_dropped` of its cost is given up.
     """
-    if anchor is None and choices.units.single and not choices.rows:
-        return exact_knapsack(choices, values)[0]
     guide = (
         values
         if anchor is None
         else _with_incumbent_bonus(choices.loose, values, anchor, most_dropped)
     )
+    if choices.units.single and not choices.rows:
+        # Among many purchases, the solver's use of the last of the trust region adds little.
+        many = anchor is not None and (anchor & choices.free).sum() > _CORE
+        exact = exact_knapsack(choices, guide if many else values)[0]
+        if anchor is None or choices.spent(anchor & ~exact) <= most_dropped:
+            return exact
+        if many:
+            return choices.greedy(guide)
     start = choices.greedy(guide)
     if choices.rows:  # The solver has solved it already.
         return start
-    if anchor is not None and choices.units.single and (anchor & choices.free).sum() > _CORE:
-        # Among so many purchases, the solver's use of the last of the trust region adds little.
-        exact = exact_knapsack(choices, guide)[0]
-        return exact if choices.spent(anchor & ~exact) <= most_dropped else start
     free, fixed = core(choices, guide, start, _CORE)
     free &= choices.units.total(guide) > 0
     stage = FirstStage(choices, run, free, fixed)
