@@ -34,14 +34,15 @@ SECTIONS = {
     "published-winds": "published winds",
     "feeder-plans": "solves feeders",
     "projects": "projects",
+    "long-zones": "long_zones",
     "grid-plans": "solves grids",
     "operator-plans": "solves operators",
     "views": "solves views",
-    "tuning": "tuning",
+    "tuning": "tuning ieee118 activsg2000",
     "sweep": "sweep",
     "poles": "scale poles",
     "grid": "scale grid",
-    "imports": "many_feeders",
+    "imports": "many_feeders 200",
     "large-log": "calibration scale",
     "cascades": "cascades",
     "operator": "dispatch",
@@ -49,7 +50,7 @@ SECTIONS = {
 }
 # These print the rows of `measuring.print_ratio`, and leave the table's head to this file.
 OF_RATIOS = {"cascades", "operator", "feeder"}
-# These compare with an earlier release, so they are printed and go on no page.
+# These compare with an earlier release, so they go on no page, and run only when named.
 PRINTED_ONLY = {"release": "release"}
 
 
@@ -75,7 +76,7 @@ def main(*names):
     if unknown := set(names) - set(commands):
         sys.exit(f"Unknown: {', '.join(sorted(unknown))}. The sections are {', '.join(commands)}.")
     failed, began = [], time.perf_counter()
-    for name in names or commands:
+    for name in names or SECTIONS:
         print(f"## {name}", flush=True)
         start, text = time.perf_counter(), output_of(commands[name])
         print(f"{name} took {time.perf_counter() - start:.0f} s.\n", flush=True)
