@@ -46,7 +46,7 @@ KEYS = (
     "lines-lost-initial",
     "depth",
 )
-_LOAD, _VALUE, _LINES, _INITIAL, DEPTH = 0, 1, 2, 3, 6
+_LOAD, _VALUE, LINES, _INITIAL, DEPTH = 0, 1, 2, 3, 6
 _REFINEMENTS = 3
 _EPSILON = 2.0**-52
 # As a plain literal, this would make numba compile callees a second time.
@@ -327,12 +327,24 @@ def _damage(net: Network, work: Work, batch: Batch, job: int, lane: int) -> None
             count += (line_up[net.lines_at[j]] & bit) != 0
             line_up[net.lines_at[j]] &= ~bit
     if batch.values[DEPTH, job] == 0:
-        batch.values[_LINES, job] = batch.values[_INITIAL + _LINES, job] = count
+        batch.values[LINES, job] = batch.values[_INITIAL + LINES, job] = count
     for word in range(batch.tripped.shape[1]):
         bits = batch.tripped[job, word]
         while bits:
             line_up[64 * word + first_lane(bits)] &= ~bit
             bits &= bits - np.uint64(1)
+
+
+@bare_kernel
+def damage(net: Network, work: Work, batch: Batch, jobs: Ints) -> None:
+    """Put one of `jobs` in each lane for `solve`, and count its lines lost in the batch."""
+    used = (1 << len(jobs)) - 1
+    for line in range(len(work.line_up)):
+        work.line_up[line] = used * batch.in_service[line]
+    for k in range(len(work.bus_up)):
+        work.bus_up[k] = used
+    for lane in range(len(jobs)):
+        _damage(net, work, batch, jobs[lane], lane)
 
 
 @inline_kernel
@@ -404,10 +416,10 @@ def _end_round(
         if not solved:
             values[DEPTH, job] = -1
         elif trips + extra:
-            values[_LINES, job] += trips + extra
+            values[LINES, job] += trips + extra
             values[DEPTH, job] += 1
             batch.paused[paused], paused = job, paused + 1
-    values[_LINES, own] += trips
+    values[LINES, own] += trips
     values[DEPTH, own] += 1
     return going, paused
 

@@ -115,15 +115,18 @@ class DcOperator:
         limits = self.emergency_rating * own, self.emergency_rating * capacity
         found = np.zeros((4, len(jobs)))
         binding = np.zeros((len(jobs), -(-grid.lines // 64)), np.uint64)
-        distinct, same = equal_jobs(Jobs(start, failed, line, own))
+        checked = Jobs(start, failed, line, own)
+        distinct, same = equal_jobs(checked)
+        batch = dc_kernel.new_batch(checked, capacity, in_service)
         state = operator_kernel.new_state(net)
         for part in batches(len(distinct), LANES):
             some = distinct[part]
-            operator_kernel.damage(net, work, start, failed, line, in_service, some, found)
+            dc_kernel.damage(net, work, batch, some)
             unsolved = dc_kernel.solve(net, work)
             operator_kernel.operate(
                 net, work, self._costs, state, unsolved, line, *limits, some, found, binding
             )
+        found[LINES] = batch.values[dc_kernel.LINES, :-LANES]
         dispatch = Dispatch(state.output[net.position], state.shed[net.position], state.flow)
         for job in np.flatnonzero(np.isnan(found[LOAD])):
             changed = np.arange(grid.lines) == line[job]

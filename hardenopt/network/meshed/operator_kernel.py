@@ -95,39 +95,6 @@ def new_state(net: Network) -> State:
 
 
 @kernel
-def damage(
-    net: Network,
-    work: Work,
-    start: Ints,
-    failed: Ints,
-    changed: Ints,
-    in_service: Bools,
-    jobs: Ints,
-    found: Floats,
-) -> None:
-    """Put one of `jobs` in each lane, and count its lines lost."""
-    lines, line_up = len(in_service), work.line_up
-    for line in range(lines):
-        line_up[line] = ((1 << len(jobs)) - 1) * in_service[line]
-    work.bus_up.fill((1 << len(jobs)) - 1)
-    for lane, job in enumerate(jobs):
-        bit, count = 1 << lane, 0
-        if changed[job] >= 0:
-            line_up[changed[job]] |= bit
-        for element in failed[start[job] : start[job + 1]]:
-            if element < lines:
-                count += (line_up[element] & bit) != 0
-                line_up[element] &= ~bit
-                continue
-            bus = element - lines
-            work.bus_up[net.position[bus]] &= ~bit
-            for line in net.lines_at[net.first_line[bus] : net.first_line[bus + 1]]:
-                count += (line_up[line] & bit) != 0
-                line_up[line] &= ~bit
-        found[LINES, job] = count
-
-
-@kernel
 def operate(
     net: Network,
     work: Work,
