@@ -45,10 +45,10 @@ def parsed_hazard(entry: Mapping[str, object], number: int) -> Hazard:
     return parse(KINDS[kind], entry, FILE, f"hazard[{number}]")
 
 
-def study_events(study: Study, year: int | None = None) -> dict[str, EventSet]:
+def study_events(study: Study) -> dict[str, EventSet]:
     """The events of every `[[hazard]]` entry, by a name that no two share.
 
-    Wind includes each asset's `wind_factor`, and in a later `year` any climate trend.
+    Wind includes each asset's `wind_factor`.
     """
     sets: dict[str, EventSet] = {}
     hazards = {n: parsed_hazard(entry, n) for n, entry in enumerate(study.settings.hazard, start=1)}
@@ -64,5 +64,5 @@ def study_events(study: Study, year: int | None = None) -> dict[str, EventSet]:
             # "all" names the hazards combined in results.
             while name in sets or name == "all":
                 name = f"{name} {number}"
-            sets[name] = in_year(events, study, year)
+            sets[name] = events
     return sets

@@ -41,14 +41,14 @@ def network_warnings(model: Model) -> Iterator[str]:
     return response_of(model.study).warnings(model.study)
 
 
-def build_model(study: Study, year: int | None = None) -> Model:
+def build_model(study: Study) -> Model:
     """Raises InputError for whatever is wrong with the network, the hazards or the fragilities."""
     _, hazards, fragilities = gathered(
         lambda: refuse(response_of(study).problems(study)),
-        lambda: study_events(study, year),
+        lambda: study_events(study),
         lambda: Fragilities(study),
     )
-    model = assemble_model(hazards, fragilities, year)
+    model = assemble_model(hazards, fragilities)
     refuse(measure_problems(fragilities, choose_measure(study)))
     _ = model.input_hash  # Now, while the files are still the ones that were read.
     return model

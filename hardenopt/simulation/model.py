@@ -147,13 +147,11 @@ class Model:
         return digest.hexdigest()
 
 
-def assemble_model(
-    hazards: dict[str, EventSet], fragilities: Fragilities, year: int | None = None
-) -> Model:
+def assemble_model(hazards: dict[str, EventSet], fragilities: Fragilities) -> Model:
     study = fragilities.study
     upgrade_state = np.full(len(study.upgrades), -1)
     upgrade_state[fragilities.upgrades] = len(study.assets) + np.arange(len(fragilities.upgrades))
-    found = scenarios(hazards, fragilities, year)._asdict()
+    found = scenarios(hazards, fragilities)._asdict()
     return Model(study, hazards, fragilities, upgrade_state=upgrade_state, **found)
 
 
