@@ -21,6 +21,7 @@ from hardenopt.hazard.hurricane.track import Track
 from hardenopt.hazard.places import control_points
 from hardenopt.study.library import MODELS
 from hardenopt.study.sphere import unit_vectors
+from hardenopt.tables.units import MPH_MS
 
 Row = tuple[str, str, str, str, str]
 
@@ -139,7 +140,7 @@ def _jeanne(tracks: list[Track]) -> Iterator[Row]:
 def _ike(tracks: list[Track]) -> Iterator[Row]:
     passage = Passage(find_storm(tracks, "Ike 2008", "").usable)
     analysis = pd.read_csv(DATA / "hwind_ike2008" / "ike_hwind_swath.csv")
-    analysis = analysis[analysis["spd"] * physics.MPH_MS > 25]
+    analysis = analysis[analysis["spd"] * MPH_MS > 25]
     inland = analysis[analysis["lat"] > _INLAND_LAT]
     cases: list[tuple[Profile, physics.Exposure, pd.DataFrame, str]] = [
         ("wind-radii", "water", analysis, "The track's winds as they are; no constant is fitted."),
@@ -150,7 +151,7 @@ def _ike(tracks: list[Track]) -> Iterator[Row]:
     for profile, exposure, points, reason in cases:
         sites = unit_vectors(points["lon"].to_numpy(), points["lat"].to_numpy())
         ours = passage.sustained(sites, profile) * gust_factor(profile, exposure)
-        error = ours / physics.GUST_FACTOR - points["spd"].to_numpy() * physics.MPH_MS
+        error = ours / physics.GUST_FACTOR - points["spd"].to_numpy() * MPH_MS
         where = f"{len(points):,} {'inland ' * (points is inland)}points above 25 m/s"
         yield (
             f"Ike's sustained wind at {where}, {profile} profile, {exposure} exposure: bias and "

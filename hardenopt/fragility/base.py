@@ -16,8 +16,6 @@ from hardenopt.tables.reading import Reading
 from hardenopt.tables.table import Table
 from hardenopt.tables.toml import Section
 
-MPH = 0.44704  # m/s
-
 
 def lognormal(intensity: Floats, median: Floats | float, dispersion: Floats | float) -> Floats:
     """Φ(ln(intensity / median) / dispersion), Salman (2016) eq. 4.7. Shapes broadcast."""

@@ -9,16 +9,10 @@ from scipy.special import log_ndtr
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.errors import refuse
-from hardenopt.fragility.base import (
-    MPH,
-    AnnualWind,
-    Loading,
-    Structure,
-    log_variance,
-    lognormal,
-)
+from hardenopt.fragility.base import AnnualWind, Loading, Structure, log_variance, lognormal
 from hardenopt.hazard.base import WIND
 from hardenopt.tables.table import Table
+from hardenopt.tables.units import MPH_MS
 
 _MEAN_RANGE_MS = (1.0, 300.0)
 _MOST_ZONE_RATIO = 2.0
@@ -105,5 +99,5 @@ class Tower(Structure):
     def probability(self, load: Loading) -> Floats | None:
         if load.intensity != WIND:
             return None
-        log_chance = np.log(self.coefficient) + self.growth_per_mph * load.footprint / MPH
+        log_chance = np.log(self.coefficient) + self.growth_per_mph * load.footprint / MPH_MS
         return load.per_row(np.where(load.footprint > 0, np.exp(np.minimum(log_chance, 0)), 0.0))

@@ -10,6 +10,7 @@ from hardenopt.errors import InputError, Problem, refuse
 from hardenopt.hazard.base import SHAKING, WIND
 from hardenopt.tables.reading import Column
 from hardenopt.tables.table import Table
+from hardenopt.tables.units import KNOT_MS, MPH_MS
 
 MOST_SHAKING_G = 5.0
 GUST_EXPONENT = 1 / 9.5  # of height, in open terrain (ASCE 7)
@@ -17,8 +18,8 @@ GUST_EXPONENT = 1 / 9.5  # of height, in open terrain (ASCE 7)
 # Each column's intensity, and what its values are multiplied by.
 UNITS = {
     WIND: (WIND, 1.0),
-    "wind_mph": (WIND, 0.44704),
-    "wind_kt": (WIND, 1852 / 3600),
+    "wind_mph": (WIND, MPH_MS),
+    "wind_kt": (WIND, KNOT_MS),
     "wind_kmh": (WIND, 1 / 3.6),
     SHAKING: (SHAKING, 1.0),
     "pga_percent_g": (SHAKING, 0.01),

@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 
 from hardenopt.arrays import Floats
 from hardenopt.hazard.base import WIND, EventSet, Hazard
+from hardenopt.hazard.steps import RAREST
 from hardenopt.study.study import Study
 
 _STEP_MS = 2.0
-_RAREST = 1e-7
 HIGHEST_500_YEAR_GUST_MS = 130.0
 
 
@@ -34,10 +34,10 @@ def quadrature(scale: float, shape: float) -> tuple[Floats, Floats]:
     probabilities of bins would. The calmest point takes the remainder.
     """
     step = min(_STEP_MS, scale / shape / 4)
-    gust = np.arange(step, return_level(scale, shape, 1 / _RAREST) + step, step)
+    gust = np.arange(step, return_level(scale, shape, 1 / RAREST) + step, step)
     reduced = (gust / scale) ** shape
     weight = step * shape / gust * reduced * np.exp(-reduced)
-    weight[0] = max(1 - weight[1:].sum() - _RAREST, 0.0)
+    weight[0] = max(1 - weight[1:].sum() - RAREST, 0.0)
     return gust, weight
 
 

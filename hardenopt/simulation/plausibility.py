@@ -14,6 +14,7 @@ from hardenopt.study.snapping import meters, to_segment
 from hardenopt.study.spans import span_column
 from hardenopt.study.study import Study
 from hardenopt.tables.table import Table
+from hardenopt.tables.units import MPH_MS
 
 # Bounds of the ordinary, set wide so that a warning is worth reading.
 _SOUTHERNMOST, _NORTHERNMOST = -56.0, 79.0
@@ -143,7 +144,7 @@ def _winds(model: Model) -> Iterator[str]:
         if events.intensity == WIND and _often(events.footprint, events.annual_rate):
             yield (
                 f"The hazard '{name}' brings gusts above {_TEN_YEAR_GUST_MS:g} m/s "
-                f"({_TEN_YEAR_GUST_MS / 0.44704:.0f} mph) once in ten years or more often. "
+                f"({_TEN_YEAR_GUST_MS / MPH_MS:.0f} mph) once in ten years or more often. "
                 "Check that the unit of its speeds is m/s, and not mph, knots or km/h."
             )
         elif share > _YEARLY_SHARE_BROKEN and events.strengthened is None:

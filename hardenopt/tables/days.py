@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hardenopt.errors import refuse
-from hardenopt.tables.numbers import date_parts
+from hardenopt.tables.numbers import SERIAL_START, date_parts
 from hardenopt.tables.reading import DateOrder, Reading
 from hardenopt.tables.table import Table
 
@@ -18,7 +18,6 @@ Days = NDArray[np.datetime64]
 _ORDERS: tuple[str, ...] = get_args(DateOrder)
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _SERIAL = re.compile(r"([1-6]\d{4})([.,]\d+)?")
-_SERIAL_START = datetime.date(1899, 12, 30)
 
 
 def read_days(table: Table, column: str, reading: Reading) -> Days:
@@ -76,7 +75,7 @@ def _compact(readings: list[dict[str, datetime.date]], orders: list[str]) -> lis
 
 def _by_order(cell: str) -> dict[str, datetime.date]:
     if serial := _SERIAL.fullmatch(cell):
-        return dict.fromkeys(_ORDERS, _SERIAL_START + datetime.timedelta(int(serial[1])))
+        return dict.fromkeys(_ORDERS, SERIAL_START + datetime.timedelta(int(serial[1])))
     if iso := _ISO.fullmatch(cell):
         parts = {"year-first": (int(iso[1]), int(iso[2]), int(iso[3]))}
     else:

@@ -44,7 +44,7 @@ _ORDERS: tuple[str, ...] = get_args(DateOrder)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?(\d\d)?)?$")
 _NOT_KNOWN = re.compile(r"(0|9999)([.,]0+)?|1899-12-3[01]( .*)?")
-_SERIAL_START = datetime.date(1899, 12, 30)
+SERIAL_START = datetime.date(1899, 12, 30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +212,7 @@ def as_years(cells: Texts, reading: Reading) -> tuple[Texts, list[Fault], list[s
     if not any(re.fullmatch(r"(19|20)\d\d([.,]0+)?", cell) for cell in years):
         for at, cell in enumerate(years):
             if serial := re.fullmatch(r"([1-6]\d{4}|[3-9]\d{3})([.,]\d+)?", cell):
-                years[at] = str((_SERIAL_START + datetime.timedelta(int(serial[1]))).year)
+                years[at] = str((SERIAL_START + datetime.timedelta(int(serial[1]))).year)
                 example = f"Numbers such as {cell}"
                 notes = [f"{example} were read as a spreadsheet's dates ({years[at]})."]
     dates = {at: found for at, cell in enumerate(years) if (found := _by_order(cell))}

@@ -11,6 +11,7 @@ def _family(*units: tuple[str, float]) -> dict[str, float]:
     return {name: size for names, size in units for name in names.split()}
 
 
+MPH_MS, KNOT_MS = 0.44704, 1852 / 3600
 METERS = _family(
     ("m meter meters metre metres", 1),
     ("km kilometers kilometres", 1000),
@@ -21,9 +22,7 @@ METERS = _family(
     ("mi mile miles", 1609.344),
     ("in inch inches", 0.0254),
 )
-_SPEED = _family(
-    ("ms mps", 1), ("mph", 0.44704), ("kt kts kn knots", 1852 / 3600), ("kmh kph", 1 / 3.6)
-)
+_SPEED = _family(("ms mps", 1), ("mph", MPH_MS), ("kt kts kn knots", KNOT_MS), ("kmh kph", 1 / 3.6))
 _POWER = _family(("kw", 1), ("mw", 1000), ("gw", 1e6))
 _TIME = _family(("hours h hr hrs hour", 1), ("min mins minutes", 1 / 60))
 _SHAKING = _family(

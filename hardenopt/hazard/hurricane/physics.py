@@ -5,9 +5,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from hardenopt.arrays import Floats
+from hardenopt.tables.units import MPH_MS
 
-KNOT_MS = 1852 / 3600
-MPH_MS = 0.44704
 NAUTICAL_MILE_KM = 1.852
 
 HARMLESS_GUST_MS = 20.0

@@ -17,10 +17,11 @@ import pandas as pd
 from hardenopt.arrays import Floats, Texts
 from hardenopt.errors import InputError, Problem, refuse, some, suggest
 from hardenopt.hazard.hurricane import track
-from hardenopt.hazard.hurricane.physics import KNOT_MS, MPH_MS, NAUTICAL_MILE_KM
+from hardenopt.hazard.hurricane.physics import NAUTICAL_MILE_KM
 from hardenopt.hazard.hurricane.track import Track
 from hardenopt.tables.numbers import finite
 from hardenopt.tables.text import read_text
+from hardenopt.tables.units import KNOT_MS, MPH_MS
 
 _HEADER = re.compile(r"\s*([A-Z]{2}\d{2}(\d{4}))\s*,([^,]*),\s*(\d+)[\s,]*$", re.IGNORECASE)
 

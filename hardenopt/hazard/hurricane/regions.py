@@ -14,6 +14,7 @@ from hardenopt.hazard.hurricane import physics
 from hardenopt.study import sphere
 from hardenopt.study.sphere import distance_km, unit_vectors
 from hardenopt.tables.toml import Section, read_by_kind
+from hardenopt.tables.units import MPH_MS
 
 _HOURS_INLAND = 48.0
 _SEA_TO_LAND = 0.9  # R of Salman eq. 5.7
@@ -167,7 +168,7 @@ class Landfall(Region):
             along_km, across_km, columns, self.background_ms, self.decay_per_hour, _HOURS_INLAND
         )
         # Salman gives 0.80 for weaker storms and 0.86 for intense ones: here, categories 1 and 5.
-        to_surface = np.interp(wind / physics.MPH_MS, (74, 156), (0.80, 0.86))
+        to_surface = np.interp(wind / MPH_MS, (74, 156), (0.80, 0.86))
         return np.asarray(gradient * to_surface[:, None])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.errors import Problem, refuse
-from hardenopt.hazard.hurricane.physics import KNOT_MS
+from hardenopt.tables.units import KNOT_MS
 
 RADII_MS = np.array([34.0, 50.0, 64.0]) * KNOT_MS
 

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from hardenopt.arrays import Bools, Floats
-from hardenopt.hazard.hurricane.physics import KNOT_MS, MPH_MS
 from hardenopt.tables.table import Table
 from hardenopt.tables.text import read_bytes
+from hardenopt.tables.units import KNOT_MS, MPH_MS
 
 Unit: TypeAlias = Literal["m/s", "mph", "knots", "km/h", "tenths"]
 UNIT_MS: dict[Unit, float] = {

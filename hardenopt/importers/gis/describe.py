@@ -14,20 +14,13 @@ import shapely
 from hardenopt.arrays import Floats
 from hardenopt.errors import InputError, Problem, some
 from hardenopt.importers import geo
-from hardenopt.importers.gis.features import (
-    CUSTOMER,
-    DEVICES,
-    POLE,
-    SOURCE,
-    TRANSFORMER,
-    Feature,
-    has,
-)
+from hardenopt.importers.gis.features import CUSTOMER, POLE, SOURCE, TRANSFORMER, Feature, has
 from hardenopt.importers.gis.feeders import YARD_M, Feeders
 from hardenopt.importers.gis.survey import DEVICE_M, SERVICE_M, Lines, Survey
 from hardenopt.importers.gis.topology import COINCIDENT_M, DrawnNetwork
 from hardenopt.importers.network import HIGHEST_KV, Branch, Bus, Device, Load, Network, Pole
 from hardenopt.importers.primary import Supply
+from hardenopt.study.schema import DEVICES
 
 FINDINGS = "import-findings.csv"
 

@@ -7,13 +7,13 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from hardenopt.errors import InputError, Problem
+from hardenopt.study.schema import DEVICES
 from hardenopt.tables.numbers import finite
 from hardenopt.tables.units import normalize
 
 SOURCE, POLE, CUSTOMER = "source", "pole", "customer"
 TRANSFORMER, REGULATOR, IGNORE = "transformer", "regulator", "ignore"
 PRIMARY, SECONDARY, TRANSMISSION = "primary", "secondary", "transmission"
-DEVICES = ("breaker", "recloser", "fuse", "switch")
 
 HEADERS = {
     "id": "id lineid poleid busid assetid facilityid name objectid fid",
