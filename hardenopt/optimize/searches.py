@@ -19,6 +19,7 @@ from hardenopt.optimize.search.lshaped import ROUGH
 from hardenopt.optimize.search.objectives import RegretSearch, TailSearch
 from hardenopt.optimize.search.radial import RadialSearch
 from hardenopt.optimize.search.schedule import ScheduleSearch
+from hardenopt.optimize.search.switches import SwitchSearch
 from hardenopt.optimize.search.ties import TieSearch
 from hardenopt.optimize.search.views import ViewsSearch
 
@@ -91,6 +92,8 @@ def _radial(risk: Any, heuristics: Heuristics, options: Options) -> Search:
     if options.trials is not None or options.journal is not None:
         message = "trials and journal are not supported with response = 'radial'"
         raise InputError(Problem(message, "Leave them out: Optuna is not needed here."))
+    if (switches := risk.evaluator.switches) is not None:
+        return SwitchSearch(risk, heuristics, switches)
     kind = TieSearch if risk.evaluator.reroutes else RadialSearch
     return kind(risk, heuristics, options.tolerance)
 

@@ -5,6 +5,7 @@ A piece is what one project does within one part. Given a scenario it has one ch
 that part, and so acts as a single upgrade of a single asset would.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +49,20 @@ class Pieces:
         keys, piece = np.unique(key, return_inverse=True)
         self._piece = np.full(len(project), -1)
         self._piece[self._rows], self._piece_part = piece, keys % parts
+        self._piece_project = keys // parts
         self._exposure = _exposure(model.probability, np.arange(len(part)), part, parts)
         self._drop = self._drops(self._rows, piece, len(keys))
+
+    def joined(self, into: Ints) -> "Pieces":
+        """The pieces where each part is joined `into` a larger one."""
+        other, parts = copy.copy(self), int(into.max()) + 1
+        key = self._piece_project * parts + into[self._piece_part]
+        keys, piece = np.unique(key, return_inverse=True)
+        other._part, other._piece = into[self._part], np.append(piece, -1)[self._piece]
+        other._piece_project, other._piece_part = np.divmod(keys, parts)
+        other._exposure = _sums(self._exposure, into[: len(self._exposure)], parts)
+        other._drop = _sums(self._drop, piece, len(keys))
+        return other
 
     def _drops(self, upgrades: Ints, into: Ints, count: int) -> Floats:
         """What these upgrades take off -ln(the chance to stand), summed `into` rows."""
@@ -91,6 +104,13 @@ def pieces_of(model: Model, part: Ints) -> Pieces | None:
     """None where no project strengthens anything."""
     used = (~model.on_line & (model.study.upgrade_project >= 0)).any()
     return Pieces(model, part) if used else None
+
+
+def _sums(rows: Floats, into: Ints, count: int) -> Floats:
+    each = np.arange(len(into))
+    return np.asarray(
+        sparse.csr_array((np.ones(len(into)), (into, each)), (count, len(into))) @ rows
+    )
 
 
 @kernel

@@ -9,7 +9,6 @@ from hardenopt.arrays import Bools, Floats, Ints, Texts
 from hardenopt.study import topology
 from hardenopt.study.catalog_files import UNDERGROUND
 from hardenopt.study.study import Study
-from hardenopt.study.zones import trace
 from hardenopt.tables.columns import map_cells
 
 _USUAL_SPAN_KM = 0.046
@@ -101,7 +100,7 @@ def cut_sections(study: Study, longest_km: float) -> Sections:
 
 def _forest(study: Study) -> tuple[list[int], Ints, Ints]:
     """The supplied lines outward from the sources, the line above each, and the bus it feeds."""
-    feed, upstream, reached = trace(study.ends, study.closed, study.buses.flags("source"))
+    feed, upstream, reached = (part.tolist() for part in topology.supply_tree(study))
     fed = [bus for bus in reached if feed[bus] >= 0]
     outward = [feed[bus] for bus in fed]
     above, end = np.full((2, len(study.lines)), -1)

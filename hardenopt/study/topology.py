@@ -7,16 +7,19 @@ import numpy as np
 from hardenopt.arrays import Bools, Ints, Texts
 from hardenopt.errors import InputError, some
 from hardenopt.study.study import Study
-from hardenopt.study.zones import NotRadialError, Zones, build_zones
+from hardenopt.study.zones import NotRadialError, Zones, build_zones, trace
+from hardenopt.tables.table import Table
 
 _AS_IS: WeakKeyDictionary[Study, Zones] = WeakKeyDictionary()
+_TREES: WeakKeyDictionary[Table, tuple[Table, tuple[Ints, ...]]] = WeakKeyDictionary()
 
 
 def lines_bought(study: Study, plan: Bools, action: str) -> Bools:
     """The lines that the plan builds, sectionalizes or uprates."""
     bought = np.zeros(len(study.lines), dtype=bool)
     if plan.any():
-        bought[study.upgrade_target[plan & (study.upgrade_action == action)]] = True
+        rows = np.flatnonzero(plan)
+        bought[study.upgrade_target[rows[study.upgrade_action[rows] == action]]] = True
     return bought
 
 
@@ -30,7 +33,16 @@ def zones_under(study: Study, plan: Bools) -> Zones:
         lines.given("device") | lines_bought(study, plan, "sectionalize"),
         study.buses.flags("source"),
         study.buses.numbers("customers", 0),
+        supply_tree(study),
     )
+
+
+def supply_tree(study: Study) -> tuple[Ints, ...]:
+    """Each bus's feeding line and upstream bus, and the supplied buses outward from the sources."""
+    if (tree := _TREES.get(study.lines)) is None or tree[0] is not study.buses:
+        found = trace(study.ends, study.closed, study.buses.flags("source"))
+        tree = _TREES[study.lines] = study.buses, tuple(np.array(x, np.int64) for x in found)
+    return tree[1]
 
 
 def radial_zones(study: Study) -> Zones:

@@ -64,32 +64,30 @@ def build_zones(
     device: Bools,
     source: Bools,
     customers: Floats,
+    tree: tuple[Ints, ...] = (),
 ) -> Zones:
-    """`closed`, `tie` (may be closed after a storm) and `device` are per line, the rest per bus."""
-    feed, above, reached = trace(ends, closed, source)
+    """`closed`, `tie` (may be closed after a storm) and `device` are per line, the rest per bus.
+
+    `tree` is the result of `trace`, if it is at hand.
+    """
+    feed, above, reached = tree or (np.array(x, np.int64) for x in trace(ends, closed, source))
+    line = feed[reached]
+    starts = reached[(line < 0) | np.append(device, False)[line] | source[above[reached]]]
+    top = np.where(feed >= 0, above, np.arange(len(source)))
+    top[starts] = starts
     bus_zone, line_zone = np.full(len(source), -1), np.full(len(closed), -1)
-    parent: list[int] = []
-    head: list[int] = []
-    depth: list[int] = []
-
-    def add(below: int, line: int) -> int:
-        parent.append(below)
-        head.append(line)
-        depth.append(depth[below] + 1 if below >= 0 else 0)
-        return len(parent) - 1
-
-    for bus in reached:
-        line, upstream = feed[bus], above[bus]
-        if line < 0:
-            bus_zone[bus] = add(-1, -1)
-        elif device[line] or source[upstream]:
-            bus_zone[bus] = line_zone[line] = add(int(bus_zone[upstream]), line)
-        else:
-            bus_zone[bus] = line_zone[line] = bus_zone[upstream]
-    supplied = len(parent)
-    for line in np.flatnonzero(~closed).tolist():
-        line_zone[line] = add(-1, line)
-    nowhere = add(-1, -1)
+    bus_zone[starts] = np.arange(supplied := len(starts))
+    while not np.array_equal(top, higher := top[top]):
+        top = higher
+    bus_zone = bus_zone[top]
+    line_zone[line[line >= 0]] = bus_zone[reached[line >= 0]]
+    opened = np.flatnonzero(~closed)
+    line_zone[opened], nowhere = supplied + np.arange(len(opened)), supplied + len(opened)
+    parent = np.where(feed[starts] >= 0, bus_zone[above[starts]], -1).tolist()
+    parent += [-1] * (len(opened) + 1)
+    head, depth = np.concatenate([feed[starts], opened, [-1]]), list[int]()
+    for upstream in parent:
+        depth.append(depth[upstream] + 1 if upstream >= 0 else 0)
     one, other = bus_zone[ends[0]], bus_zone[ends[1]]
     usable = tie & (one >= 0) & (other >= 0) & (one != other)
     ties = np.column_stack([line_zone, one, other])[usable]
@@ -104,7 +102,7 @@ def build_zones(
     is_source = (parents < 0) & (position < supplied)
     return Zones(
         number[parents][order],
-        np.array(head)[order],
+        head[order],
         is_source[order],
         number[bus_zone],
         number[line_zone],

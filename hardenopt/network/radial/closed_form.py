@@ -104,10 +104,11 @@ class ClosedForm:
     def pieces(self) -> Pieces | None:
         return pieces_of(self.model, self.zone)
 
-    def values(self, plan: Plan, *, alone: bool = False) -> Floats:
+    def values(self, plan: Plan, *, alone: bool = False, pieces: Pieces | None = None) -> Floats:
         """The risk each upgrade removes from its asset as it is, the rest of the plan kept.
 
         Unless they count `alone`, a project's upgrades in a zone share what they remove together.
+        `pieces` are those of its zones, if they are at hand.
         """
         model = self.model
         state, saved = model.states(plan), np.zeros(len(plan))
@@ -115,7 +116,8 @@ class ClosedForm:
         rows, asset, new = model.strengthenings
         arrays = (self.zone, state, model.probability, self.hours, found.intact)
         per_damage, per_hour = self.zone_slopes(found)
-        spared = None if alone or self.pieces is None else self.pieces.spared(plan)
+        pieces = None if alone else pieces or self.pieces
+        spared = None if pieces is None else pieces.spared(plan)
         if spared is None or len(spared.upgrades) < len(rows):
             saved[rows] = recursions.zone_savings(*arrays, per_damage, per_hour, asset, new)
         if spared is not None:

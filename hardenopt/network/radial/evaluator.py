@@ -16,6 +16,7 @@ from hardenopt.network.radial.gains import SampledStorms, most_storms, radial_ga
 from hardenopt.network.radial.importance import reliability, study_importance
 from hardenopt.network.radial.simulator import SAMPLES, RadialSimulator, default_samples
 from hardenopt.network.radial.storms import RadialStorms
+from hardenopt.network.radial.switches import Switches
 from hardenopt.network.rankings import by_asset
 from hardenopt.simulation.gains import Gains
 from hardenopt.simulation.model import Model, Plan
@@ -26,6 +27,8 @@ from hardenopt.study import topology
 
 # A search's whole effort is this many simulations for each sample that a result is reported on.
 _JOBS_PER_SAMPLE = 40
+# Up to these sizes, it is affordable to simulate each switch, or to search each choice of them.
+_MANY_ASSETS, _MANY_SWITCHES = 10_000, 4
 
 
 class RadialEvaluator(RadialSimulator, Evaluator):
@@ -46,9 +49,22 @@ class RadialEvaluator(RadialSimulator, Evaluator):
         excess = (simulated.mean - form.risk(nothing)) / outages if outages else 0.0
         return replace(form, per_outage=max(excess, 0.0))
 
+    @cached_property
+    def switches(self) -> Switches | None:
+        """For a large network with many switches to buy and no ties; None for any other."""
+        study, on_line = self.model.study, self.model.on_line
+        if len(study.assets) <= _MANY_ASSETS or on_line.sum() <= _MANY_SWITCHES:
+            return None
+        if (study.upgrade_action[on_line] != "sectionalize").any():
+            return None
+        tied = study.settings.restoration.switching and "open" in study.lines.texts("status")
+        return None if tied else Switches(self.search_form)
+
     def gains(
         self, plan: Plan, stream: str, effort: float, attention: Floats, period: float | None = None
     ) -> Gains:
+        if period is None and self.switches is not None:
+            return Gains(self.switches.values(plan), np.zeros(len(plan)))
         if period is None and not self.reroutes:
             return Gains(self.search_form.values(plan), np.zeros(len(plan)))
         jobs = max(int(effort * _JOBS_PER_SAMPLE * self.samples), 1000)
