@@ -1,9 +1,13 @@
-"""A made-up territory of any size, from a fixed seed, with what `import --projects` would give it.
+"""A made-up territory of any size, from a fixed seed.
 
 Each feeder has 2,500 wood poles: a three-phase main with two reclosers, and fused laterals that
-branch. Poles have classes, heights, spans and ages for the library's `wood-pole` model. The spans,
-shelter, wind, crews, prices and generated projects are an import's defaults, and so is the budget
-of $1,250 a pole.
+branch. Poles have classes, heights, spans and ages for the library's `wood-pole` model.
+
+`write_territory` writes the poles alone, under Weibull wind. A catalog offers each a guy or a pole
+two classes stronger, the budget is $100 a pole, and the measure is customers out.
+
+`write_imported` adds what `import --projects` would: spans, shelter, the inland wind, a crew for
+every 100 poles, the library's prices, generated projects, and a budget of $1,250 a pole.
 """
 
 import numpy as np
@@ -13,7 +17,26 @@ import tomli_w
 from hardenopt.importers import prices, spans
 from hardenopt.study import placeholders
 
-FEEDER_POLES, MAIN_LINES, SPAN_M, BUDGET_A_POLE = 2500, 90, 46, 1250
+FEEDER_POLES, MAIN_LINES, SPAN_M = 2500, 90, 46
+
+CATALOG = """pole_prices = { 4 = 479, 3 = 544, 2 = 630, 1 = 740, H1 = 900 }
+
+[[upgrade]]
+name = "guy"
+applies_to = ["wood-pole"]
+keeps_age = true
+strength_factor = 1.5
+cost = 1500
+cost_basis = "placeholder"
+
+[[upgrade]]
+name = "stronger"
+applies_to = ["wood-pole"]
+classes_stronger = 2
+cost = 2500
+add_pole_price = true
+cost_basis = "placeholder"
+"""
 
 
 def feeder(rng):
@@ -42,7 +65,7 @@ def feeder(rng):
 
 
 def territory_tables(poles, seed=0):
-    """The buses, the lines and the poles, each with the `feeder` that it is on."""
+    """The buses, the lines and the poles."""
     rng = np.random.default_rng(seed)
     feeders = max(poles // FEEDER_POLES, 1)
     found = pd.concat([feeder(rng).assign(feeder=n) for n in range(feeders)], ignore_index=True)
@@ -61,7 +84,6 @@ def territory_tables(poles, seed=0):
         "lat": 30 + place.imag / 111_000,
         "source": np.where(found["poles"] == 0, "yes", ""),
         "customers": found["customers"],
-        "demand_kw": 3 * found["customers"],
     }
     lines = {
         "id": line,
@@ -84,8 +106,7 @@ def territory_tables(poles, seed=0):
         "transformer": np.where(rng.random(count) < 0.2, "yes", ""),
         "year_installed": np.where(replaced, rng.integers(built, 2026), built),
         "repair_hours": 4,
-        "repair_cost": placeholders.POLE_REPAIR_COST,
-        "shelter_factor": spans.SHELTER,
+        "repair_cost": 4000,
     }
     return pd.DataFrame(buses), pd.DataFrame(lines), pd.DataFrame(assets)
 
@@ -102,30 +123,45 @@ def span_table(lines):
     return pd.DataFrame(where | {"fragility": spans.SPAN, "length_km": (km / pieces)[on]})
 
 
-def write_territory(folder, poles, measure="customer-hours", rules=()):
-    buses, lines, assets = territory_tables(poles)
-    tables = {"buses": buses, "lines": lines, "assets": pd.concat([assets, span_table(lines)])}
-    folder.mkdir(exist_ok=True)
-    for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", index=False, float_format="%.9g")
+def write_territory(folder, poles, seed=0):
+    buses, lines, assets = territory_tables(poles, seed)
     decision = {
-        "measure": measure,
-        "budget": BUDGET_A_POLE * len(assets),
-        "catalog": spans.catalogs(assets),
-        "projects": "auto",
+        "measure": "customers-out",
+        "budget": 100 * len(assets),
+        "catalog": ["catalog.toml"],
     }
-    settings = {
+    wind = {"kind": "weibull", "scale_ms": 22.0, "shape": 2.0}
+    _write(folder, (buses, lines, assets), hazard=[wind], decision=decision)
+    (folder / "catalog.toml").write_text(CATALOG)
+    return folder
+
+
+def write_imported(folder, poles, measure="customer-hours", **settings):
+    buses, lines, assets = territory_tables(poles)
+    buses["demand_kw"] = 3 * buses["customers"]
+    assets = assets.assign(repair_cost=placeholders.POLE_REPAIR_COST, shelter_factor=spans.SHELTER)
+    decision = {"measure": measure, "budget": 1250 * len(assets), "projects": "auto"}
+    return _write(
+        folder,
+        (buses, lines, pd.concat([assets, span_table(lines)])),
+        hazard=[placeholders.INLAND_WIND],
+        restoration={"crews": placeholders.crews_for(len(assets))},
+        decision=decision | {"catalog": spans.catalogs(assets)},
+        economics={"currency": "USD", "price_year": 2026, "model": prices.COST_MODEL},
+        **settings,
+    )
+
+
+def _write(folder, tables, **settings):
+    folder.mkdir(exist_ok=True)
+    for name, table in zip(("buses", "lines", "assets"), tables, strict=True):
+        table.round(6).to_csv(folder / f"{name}.csv", index=False)
+    heading = {
         "format": 1,
         "name": "Made-up territory",
         "year": 2026,
-        "made_up": ["the network, its poles, its trees and its wind"],
+        "made_up": ["the network, its poles, its wind and the costs"],
         "network": {"response": "radial"},
-        "hazard": [placeholders.INLAND_WIND],
-        "restoration": {"crews": placeholders.crews_for(len(assets))},
-        "decision": decision,
-        "economics": {"currency": "USD", "price_year": 2026, "model": prices.COST_MODEL},
     }
-    (folder / "study.toml").write_text(
-        tomli_w.dumps(settings | {"rule": rules} if rules else settings)
-    )
+    (folder / "study.toml").write_text(tomli_w.dumps(heading | settings))
     return folder

@@ -1,4 +1,4 @@
-"""The made-up territory of `benchmarks.scale`, with ties between neighboring feeders.
+"""The made-up territory of `benchmarks.territory`, with ties between neighboring feeders.
 
     python -m benchmarks.tied_territory [COUNT ...]   10,000 and 100,000 poles by default
 
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import hardenopt
-from benchmarks.scale import MAIN_LINES, SPAN_M, write_territory
+from benchmarks.territory import MAIN_LINES, SPAN_M, write_territory
 
 # Places along a main, as shares of its length. A tie has one on each feeder.
 OPEN_TIE, CANDIDATE_TIES = (1.0, 1.0), ((0.55, 0.85), (0.85, 0.55))

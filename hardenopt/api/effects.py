@@ -10,8 +10,9 @@ from hardenopt.api.filing import Filer
 from hardenopt.api.restoration import restore
 from hardenopt.api.results import Costs, Restoration
 from hardenopt.api.study import Study, plan_of
-from hardenopt.errors import InputError, Problem
-from hardenopt.network.responses import response_of
+from hardenopt.economics.climates import as_measured
+from hardenopt.errors import InputError, Problem, refuse
+from hardenopt.network.responses import choose_measure, measure_problems, response_of
 from hardenopt.results.effects import Benefits, Effects
 from hardenopt.results.plans import SolutionData
 from hardenopt.simulation.model import Model
@@ -34,13 +35,24 @@ class Appraiser:
     seed: int
     samples: int
     threads: int
+    _horizon: Model | None = None
     _found: dict[Ids, Effects] = field(default_factory=dict)
 
     @classmethod
     def of(cls, context: Context) -> "Appraiser":
         evaluator = context.evaluator
         options = (context.seed, context.samples, evaluator.run.threads)
-        return cls(context.given, evaluator.measure.name, *options)
+        horizon = None if context.model.money is None else context.model
+        return cls(context.given, evaluator.measure.name, *options, horizon)
+
+    def _over_horizon(self) -> Model:
+        """The model of life-cycle cost, which takes long to make."""
+        if self._horizon is None:
+            refuse(
+                measure_problems(self.model.fragilities, choose_measure(self.model.study, "cost"))
+            )
+            self._horizon = as_measured(self.model, "cost")
+        return self._horizon
 
     def __call__(self, plans: Sequence[Ids]) -> list[Effects]:
         if new := [plan for plan in dict.fromkeys(plans) if plan not in self._found]:
@@ -68,7 +80,7 @@ class Appraiser:
     def filed(self, points: Sequence[SolutionData]) -> list[Effects]:
         """The effects of these results, each with its filing if the study has one."""
         effects = self([point.upgrades for point in points])
-        filer = Filer(self.model, self.seed, self._samples, self.threads)
+        filer = Filer(self.model, self.seed, self._samples, self.threads, self._over_horizon)
         try:
             return [replace(e, filing=filer(p, e)) for p, e in zip(points, effects, strict=True)]
         except KeyboardInterrupt:
@@ -101,7 +113,7 @@ class Appraiser:
             message = f"a report leaves it out above {_MOST_AGED:,} assets, to save time"
             raise InputError(Problem(message, "The costs command gives it for any plan."))
         chosen = [plan_of(self.model, plan) for plan in plans]
-        return costs_of(self.model, chosen, self.seed, samples, start_run(self.threads))
+        return costs_of(self._over_horizon(), chosen, self.seed, samples, start_run(self.threads))
 
     def _benefits(self, plans: list[Ids]) -> list[Benefits]:
         """Buses' weights play no part."""

@@ -43,6 +43,7 @@ class Filer:
     seed: int
     samples: Callable[[bool], int]
     threads: int
+    over_horizon: Callable[[], Model]
     _contexts: dict[tuple[str, bool], Context] = field(default_factory=dict)
 
     def __call__(self, point: SolutionData, effects: Effects) -> Filing | None:
@@ -80,7 +81,9 @@ class Filer:
         study = self.model.study
         weighted = weighted or not is_weighted(study)
         if (measure, weighted) not in self._contexts:
-            model = self._priced if measure == "cost" else self.model
+            model = self.model
+            if measure == "cost":
+                model = self.over_horizon() if self._priced is model else self._priced
             if not weighted:
                 model = replace(model, study=replace(study, buses=study.buses.assign(weight=1.0)))
             samples, run = self.samples(MEASURES[measure].timed), start_run(self.threads)

@@ -17,11 +17,12 @@ from hardenopt.optimize.ruled import under_rules
 from hardenopt.optimize.search.lshaped import ROUGH
 from hardenopt.optimize.searches import Options, search_for
 from hardenopt.results.plans import FreePlan
+from hardenopt.simulation.estimate import Score
 from hardenopt.simulation.model import Plan
 from hardenopt.study.projects import dissolved
 
 # The free plan is only for comparison, so its search ends once it is proven this near the best.
-_QUICK = Options(tune=False, tolerance=ROUGH)
+_QUICK = Options(tune=False, tolerance=ROUGH, plan_only=True)
 
 
 def rule_table(objective: Objective, decision: Decision, *, test: bool) -> pd.DataFrame | None:
@@ -51,8 +52,13 @@ def _nearest_limit(rule: Constraint, plan: Plan) -> dict[str, float]:
     return {"limit": limit, "used": round(used, 6)}
 
 
-def free_plan(context: Context, objective: Objective, decision: Decision) -> FreePlan | None:
-    """The best plan found for the same budget and rules when upgrades are bought one by one."""
+def free_plan(
+    context: Context, objective: Objective, decision: Decision, built: Score
+) -> FreePlan | None:
+    """The best plan found for the same budget and rules when upgrades are bought one by one.
+
+    `built` is the risk of the decision's own plan, on the samples that are reported.
+    """
     study, run = context.given.study, context.evaluator.run
     if study.settings.decision.projects is None or not len(study.projects) or run.stopped:
         return None
@@ -73,7 +79,6 @@ def free_plan(context: Context, objective: Objective, decision: Decision) -> Fre
     if found.stopped:  # Half a search would make projects look cheaper than they are.
         return None
     (risk,) = own.evaluator.risks([found.plan], context.report)
-    (built,) = context.evaluator.risks([plan], context.report)
     return FreePlan(
         spent=own.model.spent(found.plan),
         upgrades=int(found.plan.sum()),

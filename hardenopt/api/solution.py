@@ -49,13 +49,13 @@ def solution(
     """
     evaluator, model, objective = context.evaluator, context.model, search.objective_of(decision)
     rules = rule_table(objective, decision, test=alone)
-    free = free_plan(context, objective, decision) if alone else None
     evaluator.run.report("Scoring on fresh samples")
     plan, floor = objective.purchases(decision.plan), evaluator.measure.floor
     rivals = {name: objective.purchases(own) for name, own in decision.heuristics.items()}
     untuned = plan if decision.untuned is None else decision.untuned
     plans = [model.nothing, plan, untuned, *rivals.values()]
     baseline, risk, before_tuning, *others = evaluator.risks(plans, context.report)
+    free = free_plan(context, objective, decision, risk) if alone else None
     before, after = assessed or assessments(context, [model.nothing, plan])
     assets, bound = _assets(evaluator, plan), decision.bound
     choices = search.heuristics.largest.within(decision.choices.budget)

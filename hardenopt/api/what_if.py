@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hardenopt.api.context import Context, merged, prepare, start_run
 from hardenopt.api.copies import from_files
@@ -108,7 +109,7 @@ def _case(
 ) -> Case:
     """The kept plan competes too, so that a regret is never the luck of a search."""
     model, floor = context.model, context.evaluator.measure.floor
-    kept = np.isin(choices.ids, ids)
+    kept = np.asarray(pd.Index(choices.ids, dtype=object).isin(ids))
     exists = int(kept.sum()) == len(ids)
     fits = exists and choices.fits(kept)
     decision = search.decide(choices, [Finalist(kept, "given")] if fits else [])

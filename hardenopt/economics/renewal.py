@@ -17,6 +17,7 @@ from hardenopt.arrays import Floats, Ints
 from hardenopt.fragility.assign import Fragilities
 from hardenopt.hazard.base import WIND, EventSet
 from hardenopt.hazard.shared import in_year
+from hardenopt.runtime import batches
 from hardenopt.simulation.correlation import common_factor, given_factor
 from hardenopt.simulation.model import MOST_PROBABILITIES, Model
 from hardenopt.study.economics import Prices
@@ -24,6 +25,7 @@ from hardenopt.study.economics import Prices
 _BLOCK_YEARS = 10
 _MOST_BLOCKS = 5
 _KNOT_YEARS = 5
+_STATES_AT_ONCE = 2048
 _FIRST, _LATER = 0, 1
 
 _Evaluate: TypeAlias = Callable[..., tuple[Floats, Floats]]  # a method of Fragilities
@@ -118,9 +120,10 @@ class Renewal:
         """Discounted counts [scenario] and probabilities [state, scenario], block after block."""
         model, share = self.model, self.lives.share
         blocks, states = len(self.within), len(model.probability)
-        mixed = [np.zeros((blocks, len(e.ids), states)) for e in model.hazards.values()]
+        mixed = [np.zeros((blocks, states, len(e.ids))) for e in model.hazards.values()]
         for hazard, at, chance in self._evaluations(Fragilities.probabilities):
-            mixed[hazard][at[1]] += chance * share[at]
+            for part in batches(states, _STATES_AT_ONCE):
+                mixed[hazard][at[1], part] += chance.T[part] * share[at][part, None]
         years = np.bincount(self.block, self.discount)
         rate = np.empty((blocks, len(model.rate)))
         probability = np.empty((states, *rate.shape))
@@ -129,7 +132,7 @@ class Renewal:
             for block, (events, yearly) in enumerate(climates):
                 weight = common_factor(events.correlation)[1]
                 rate[block, own] = years[block] * np.outer(yearly, weight).ravel()
-                chance = np.clip(mixed[hazard][block].T, 0, 1)
+                chance = np.clip(mixed[hazard][block], 0, 1)
                 probability[:, block, own] = given_factor(chance, events.correlation)
         return rate.ravel(), probability.reshape(states, -1)
 

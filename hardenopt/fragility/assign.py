@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.errors import InputError, Problem, refuse
@@ -29,7 +30,8 @@ _CURVE_COLUMNS = {
 }
 # What an upgrade does not take from the asset that it replaces.
 _RENEWED = ("fragility", "year_installed", "strength_factor")
-_ROWS_AT_ONCE = 4096
+_UNREAD = ("cost", "cost_basis", "work", "project", "cycle_years", "cycle_cost")
+_ROWS_AT_ONCE, _MOST_EVALUATED = 4096, 100_000
 
 
 class Aging(NamedTuple):
@@ -52,7 +54,6 @@ class Fragilities:
         self._targets = study.upgrade_target[self.upgrades]
         self.asset: Ints = np.append(np.arange(len(study.assets)), self._targets)
         self._assets = study.assets
-        self._upgraded = _upgraded_assets(study, self.upgrades)
         self.models: dict[str, Fragility] = {}
         self.files: list[Path] = []
         for table in (study.assets, self._upgraded):
@@ -69,6 +70,14 @@ class Fragilities:
             sheltered[rows] &= not model.takes_shelter_factor
         message, fix = "only pole models use this", "Leave it blank, or use wind_factor."
         refuse(study.assets.problems(sheltered, "shelter_factor", message, fix))
+
+    @cached_property
+    def _upgraded(self) -> Table:
+        return _upgraded_assets(self.study, self.upgrades)
+
+    def release(self) -> None:
+        """Free the upgrades' attributes, which take much memory, until they are next needed."""
+        vars(self).pop("_upgraded", None)
 
     def probabilities(
         self, events: EventSet, year: int | None = None, out: Floats | None = None
@@ -100,7 +109,8 @@ class Fragilities:
             vars(new).pop(by_state, None)
         new.upgrades, new._targets = self.upgrades[kept], self._targets[kept]
         new.asset = np.append(np.arange(len(self._assets)), new._targets)
-        new._upgraded = self._upgraded.take(kept)
+        if "_upgraded" in vars(self):
+            new._upgraded = self._upgraded.take(kept)
         return new
 
     @cached_property
@@ -234,7 +244,8 @@ class Fragilities:
             explicit = ~np.isnan(median)
             chance = lognormal(_at(footprint, explicit), median[explicit], dispersion[explicit])
             out[:, explicit] = _priced(_raised(chance, powers[explicit]), price, explicit)
-        for model, rows in self._groups(table):
+
+        def fill(model: Fragility, rows: Bools) -> None:
             group = Loading(table.take(rows), intensity, _at(footprint, rows), year)
             found = model.probability(group) if price is None else model.breakage(group)
             if found is not None:
@@ -245,6 +256,21 @@ class Fragilities:
                 if repairs is not None and raised is not found:
                     repairs = repairs * raised / np.maximum(found, 1e-300)
                 out[:, rows] = _priced(raised, price, rows) if repairs is None else repairs
+
+        for model, rows in self._groups(table):
+            try:
+                for part in _few_at_a_time(rows):
+                    fill(model, part)
+            except InputError:
+                fill(model, rows)  # So that the problem counts all of its rows.
+                raise
+
+
+def _few_at_a_time(rows: Bools) -> Iterator[Bools]:
+    """A model's working arrays are several times the size of its result."""
+    at = np.flatnonzero(rows)
+    for part in batches(len(at), _MOST_EVALUATED):
+        yield np.bincount(at[part], minlength=len(rows)) > 0
 
 
 def _at(footprint: Floats, rows: Bools | Ints) -> Floats:
@@ -268,7 +294,8 @@ def _upgraded_assets(study: Study, upgrades: Ints) -> Table:
     An upgrade that names a model and no `year_installed` is new in the study's year. One with a
     `fault_factor` is the same span with fewer trees.
     """
-    rows = study.upgrades.take(upgrades)
+    read = {name: cells for name, cells in study.upgrades.frame.items() if name not in _UNREAD}
+    rows = replace(study.upgrades, frame=pd.DataFrame(read, copy=False)).take(upgrades)
     assets, target = study.assets, study.upgrade_target[upgrades]
     frame = rows.frame.copy(deep=False)
     shared = (column for column in schema.SPAN_ASSETS if column in schema.SPAN_UPGRADES)

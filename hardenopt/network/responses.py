@@ -50,6 +50,7 @@ def build_model(study: Study, year: int | None = None) -> Model:
     )
     model = assemble_model(hazards, fragilities, year)
     refuse(measure_problems(fragilities, choose_measure(study)))
+    fragilities.release()
     _ = model.input_hash  # Now, while the files are still the ones that were read.
     return model
 

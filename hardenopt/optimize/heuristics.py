@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.decisions.choices import Choices
@@ -48,8 +49,9 @@ class Heuristics:
         """What a ranking cannot buy, and why it leaves money unspent."""
         if name not in self._orders:
             return None
-        action, said = self.evaluator.model.study.upgrade_action, []
-        if unranked := sorted(set(action[choices.affordable]) - set(action[self._orders[name]])):
+        (code, actions), said = self.evaluator.model.study.upgrades.coded("action"), []
+        offered, ranked = (pd.unique(code[x]) for x in (choices.affordable, self._orders[name]))
+        if unranked := sorted(actions[np.setdiff1d(offered, ranked)]):
             said.append(f"This ranking cannot buy upgrades that {' or '.join(unranked)}.")
         left = choices.budget - choices.spent(plan)
         held = np.bincount(choices.group, choices.unit_cost * plan, choices.groups)[choices.group]

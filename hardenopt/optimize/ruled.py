@@ -8,6 +8,7 @@ import numpy as np
 
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.decisions.choices import ROW_TOLERANCE, Choices, Relaxation, plain_choices
+from hardenopt.decisions.knapsack import falling
 from hardenopt.decisions.objectives import Objective
 from hardenopt.decisions.rules import Constraint, Row, study_rules
 from hardenopt.errors import InfeasibleError
@@ -17,6 +18,9 @@ from hardenopt.simulation.model import Plan
 from hardenopt.study.study import Study
 
 _CORE = 80
+# Beyond this many units, the relaxation is solved on those that `_ROOM` times the budget would buy
+# and those that then pay, until the rest could add no more than the share `_SIFTED` to its value.
+_MOST_COLUMNS, _ROOM, _SIFTED, _MOST_SIFTINGS = 10_000, 1.3, 1e-4, 12
 _NODES = 60
 _NODES_TO_PROVE = 20_000
 _LEAST_SECONDS = 1.0
@@ -35,6 +39,7 @@ class RuledChoices(Choices):
         self._given = known
         self._known: Plan | None = None
         self._linear: FirstStage | None = None
+        self._columns: Bools = choices.must
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy starts its relaxations cold."""
@@ -57,13 +62,16 @@ class RuledChoices(Choices):
         run, effort = self._run, -self.cost - 1e-6 * self.cost.max()
         # Even a run that is out of time needs some plan to report.
         seconds = max(run.seconds_left, _LEAST_SECONDS)
-        found = self._integer(effort, self.free, self.must, _NODES, seconds)
+        if self._many and self._given is not None and self.fits(self._given):
+            return self._given
+        free = self.free & self._helpful() if self._many else self.free
+        found = self._integer(effort, free, self.must, _NODES, seconds)
         if found.plan is None and self._given is not None and self.fits(self._given):
             found = Answer("limit", plan=self._given)
         if found.plan is None and found.status != "infeasible":
             # A time limit buys more nodes, but only for the search of a first plan.
             nodes = None if math.isfinite(seconds) and self._known is None else _NODES_TO_PROVE
-            found = self._integer(0 * effort, self.free, self.must, nodes, run.seconds_left)
+            found = self._integer(0 * effort, free, self.must, nodes, run.seconds_left)
         if found.plan is None and found.status != "infeasible":
             limit = _STOPS[run.stop_reason if run.stopped else None]
             raise UndecidedError(
@@ -73,6 +81,16 @@ class RuledChoices(Choices):
             )
         self._known = found.plan
         return found.plan
+
+    @property
+    def _many(self) -> bool:
+        return self.units.count(self.free) > _MOST_COLUMNS
+
+    def _helpful(self) -> Bools:
+        """The units that can mend a row. A plan that fits still does without all the others."""
+        entries = self.matrix.tocoo()
+        limit = np.where(entries.data > 0, self.low[entries.row], self.high[entries.row])
+        return self.units.whole(np.bincount(entries.col, np.isfinite(limit), len(self)) > 0)
 
     def down_the_list(self, ranking: Ints) -> Plan:
         """The plan within the rules that puts its money highest on the list."""
@@ -119,7 +137,37 @@ class RuledChoices(Choices):
 
     def _relax(self, values: Floats) -> tuple[Floats, Relaxation]:
         """The share bought of each upgrade, and the bound at its prices. Re-solves start warm."""
+        if self._many and (sifted := self._sift(values)) is not None:
+            return sifted
         stage = self._linear = self._linear or FirstStage(self, self._run)
+        return self._solved(stage, values)
+
+    def _sift(self, values: Floats) -> tuple[Floats, Relaxation] | None:
+        """The same from a working set of units, which those that pay at its prices then join.
+
+        The bound holds at any prices. None if there is no plan to start from.
+        """
+        if not has_plan(self):
+            return None
+        loose, units, cheapest = self.loose, self.units, self.cheapest
+        assert cheapest is not None
+        columns = self._columns | cheapest | loose.within(_ROOM * self.budget).greedy(values)
+        for _ in range(_MOST_SIFTINGS):
+            stage = FirstStage(self, self._run, columns & self.free)
+            share, relaxation = self._solved(stage, values)
+            net = values - relaxation.charge
+            rent = loose.forcing(self.must, ~columns).rents(net)
+            profit = np.where(self.free & ~columns, units.total(net - rent[self.group]), 0.0)
+            entering = np.flatnonzero(units.leads & (profit > 0))
+            if profit[entering].sum() <= _SIFTED * abs(relaxation.value):
+                break
+            merit = profit[entering] / np.maximum(self.unit_cost[entering], 1e-9)
+            entering = entering[falling(merit)[: len(stage.columns)]]
+            columns = columns | units.whole(np.bincount(entering, minlength=len(self)) > 0)
+        self._columns = (share > 0) | units.whole(columns & (units.total(net) >= 0))
+        return share, relaxation
+
+    def _solved(self, stage: FirstStage, values: Floats) -> tuple[Floats, Relaxation]:
         stage.minimize(stage.total(-stage.by_variable(values)))
         found = stage.solve(relaxed=True, seconds=math.inf)
         if found.status != "optimal" or found.shares is None:

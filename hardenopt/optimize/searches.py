@@ -31,7 +31,8 @@ _ENSEMBLE_TOLERANCE = 1e-3
 class Options:
     """`tolerance` is the share of the best saving that a proof may leave open.
 
-    Without `trials`, Optuna runs for its default length if `tune` is set.
+    Without `trials`, Optuna runs for its default length if `tune` is set. With `plan_only`, a
+    search may leave out its bound and the rankings' plans, where those would take long.
     """
 
     compare: Sequence[str] = ()
@@ -39,6 +40,7 @@ class Options:
     journal: Path | None = None
     tune: bool = True
     tolerance: float = 0.0
+    plan_only: bool = False
 
 
 @singledispatch
@@ -93,7 +95,7 @@ def _radial(risk: Any, heuristics: Heuristics, options: Options) -> Search:
         message = "trials and journal are not supported with response = 'radial'"
         raise InputError(Problem(message, "Leave them out: Optuna is not needed here."))
     if (switches := risk.evaluator.switches) is not None:
-        return SwitchSearch(risk, heuristics, switches)
+        return SwitchSearch(risk, heuristics, switches, options.plan_only)
     kind = TieSearch if risk.evaluator.reroutes else RadialSearch
     return kind(risk, heuristics, options.tolerance)
 

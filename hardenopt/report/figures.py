@@ -71,7 +71,7 @@ def _map(point: SolutionData) -> Chart:
     kind = "scattergl" if len(assets) + len(study.lines) > _MOST_IN_SVG else "scatter"
     start, end = (at.buses[side] for side in study.ends)
     bought = point.plan["target"][point.plan["action"] == "build"]
-    exists = (study.lines.texts("status") != "candidate") | np.isin(study.lines.texts("id"), bought)
+    exists = (study.lines.texts("status") != "candidate") | study.lines.listed_in(bought)
     rates = assets["failures_per_year"]
     shading = {
         "size": 4,

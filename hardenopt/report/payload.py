@@ -13,8 +13,8 @@ from hardenopt.report.places import MOST_AREAS, Areas, Places, too_many_rows
 from hardenopt.results.base import plain
 from hardenopt.results.effects import Effects
 from hardenopt.results.plans import SolutionData
+from hardenopt.study import topology
 from hardenopt.study.study import Study
-from hardenopt.study.zones import trace
 from hardenopt.tables.currency import sign
 
 _CLASS_EDGES = (0.4, 0.7, 0.9, 0.97)
@@ -75,7 +75,7 @@ def _oriented_ends(study: Study) -> tuple[Ints, Ints]:
     start, end = study.ends
     if study.settings.network.response != "radial":
         return start, end
-    feed = np.array(trace(study.ends, study.closed, study.buses.flags("source"))[0])
+    feed = topology.supply_tree(study)[0]
     flipped = feed[start] == np.arange(len(start))
     return np.where(flipped, end, start), np.where(flipped, start, end)
 

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hardenopt.report import words
@@ -40,7 +39,7 @@ def has_projects(point: SolutionData) -> bool:
 def by_program(point: SolutionData) -> pd.DataFrame:
     """Columns program, projects, singles, those of `MONEY` and placeholder, the dearest first."""
     study = point._study
-    table = spending(study, np.isin(study.upgrades.texts("id"), point.upgrades))
+    table = spending(study, study.upgrades.listed_in(point.upgrades))
     groups = table.groupby("program")
     totals = groups[MONEY].sum().assign(placeholder=groups["placeholder"].any())
     totals.insert(0, "projects", groups["is_project"].sum())

@@ -15,7 +15,6 @@ from hardenopt.study.construction import study_prices
 from hardenopt.study.projects import purchase_cost, unit_names, units_of
 from hardenopt.study.spans import model_kind, span_column
 from hardenopt.study.study import Study
-from hardenopt.study.zones import trace
 from hardenopt.tables.table import Table
 
 _POLES = ("wood-pole", "pole-curve", "tower")
@@ -118,7 +117,7 @@ class Scope:
         study, count = self.study, len(self.study.lines)
         if not self.radial:
             return study.ends[0], np.full(count, -1), np.arange(count)
-        feed, above, reached = trace(study.ends, study.closed, study.buses.flags("source"))
+        feed, above, reached = (part.tolist() for part in topology.supply_tree(study))
         near, before, turn = study.ends[0].copy(), np.full(count, -1), np.arange(count) + count
         below: dict[int, list[int]] = {}
         for bus in reversed(reached):

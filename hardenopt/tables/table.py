@@ -1,7 +1,7 @@
 """The one reader of tables: text in, typed columns out, with the row of every value kept."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -101,6 +101,12 @@ class Table:
             own = pd.Index(_whole(self.texts("id")), dtype=object)
             found[lost] = _positions(own, _whole(ids[lost]))
         return found[codes]
+
+    def listed_in(self, ids: Iterable[str]) -> Bools:
+        """Which rows have one of these ids. `numpy.isin` would compare every pair of texts."""
+        marked = np.zeros(len(self) + 1, dtype=bool)
+        marked[_positions(self._ids, np.array(list(ids), dtype=object))] = True
+        return marked[:-1]
 
     @cached_property
     def hashes(self) -> tuple[str, Bits]:

@@ -1,7 +1,8 @@
 """Storms on a radial network: exact where the closed form applies, else crew by crew."""
 
+import weakref
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -52,7 +53,9 @@ class RadialSimulator(Simulator):
         self.load = bus_load(model, measure)
         # No repair brings back a bus that never had supply, so it has no hours to count.
         self._never = 0.0 if self.timed else float(self.load[zones.unreached].sum())
-        self._layout = lru_cache(maxsize=128)(self._build_layout)
+        # A strong reference would be a cycle, and keep its arrays until the collector next runs.
+        build = partial(RadialSimulator._build_layout, weakref.proxy(self))
+        self._layout = lru_cache(maxsize=128)(build)
         zone = topology.asset_zones(model.study, zones)
         order = np.argsort(zone, kind="stable")
         self._zone_edges = np.searchsorted(zone[order], np.arange(len(zones) + 1))

@@ -22,7 +22,7 @@ from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
 from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.network.radial.recursions import CERTAIN
-from hardenopt.runtime import Run
+from hardenopt.runtime import Run, batches
 from hardenopt.simulation.gains import Cut
 from hardenopt.simulation.model import Plan
 
@@ -30,6 +30,7 @@ from hardenopt.simulation.model import Plan
 _MARGIN = 1e-11
 _ROUNDED_MONEY = 1e-6
 _MOST_PRICED = 2e7
+_PLACES_AT_ONCE = 50_000
 
 
 class SupermodularCuts:
@@ -50,9 +51,8 @@ class SupermodularCuts:
         self._above = [np.flatnonzero(rank == n + 1) for n in range(rank.max(initial=0))]
         self._as_is, each = model.states(choices.must), np.arange(len(form.zone))
         lowest, highest = model.probability[self._as_is], model.probability[self._as_is]
-        drop = np.zeros((len(self._chain), len(model.rate)))
-        _links(model.probability, self._asset, self._state, drop, lowest, highest)
-        self._drop, self._first, self._link = self._merged(drop)
+        self._first, self._link = self._merged()
+        self._drop = self._drops(lowest, highest)
         self._merges = np.bincount(self._link)
         self._now = form.expectations(self._as_is)
         self._low = form.expectations(each, lowest)
@@ -68,11 +68,11 @@ class SupermodularCuts:
             np.zeros_like(self._now.lost) if mccormick_weights is None else mccormick_weights
         )
 
-    def _merged(self, drop: Floats) -> tuple[Floats, Ints, Ints]:
-        """The merged links' drops, one place in the chains for each, and the link of each place."""
-        units, places = self._choices.units, np.arange(len(drop))
+    def _merged(self) -> tuple[Ints, Ints]:
+        """One place in the chains for each merged link, and the link of each place."""
+        units, places = self._choices.units, np.arange(len(self._chain))
         if units.single:
-            return drop, places, places
+            return places, places
         # Number each distinct list of units, from the top of every chain downward.
         height = np.searchsorted(self._asset, self._asset, side="right") - 1 - places
         name, used = np.append(self.form.zone[self._asset], 0), len(self.form.zones)
@@ -83,9 +83,20 @@ class SupermodularCuts:
             name[at], used = used + number, used + len(distinct)
         _, first, link = np.unique(name[:-1], return_index=True, return_inverse=True)
         order = np.argsort(first)
-        first, link = first[order], np.argsort(order)[link]
-        sums = sparse.csr_array((np.ones(len(link)), (link, places)), (len(first), len(link)))
-        return sums @ drop, first, link
+        return first[order], np.argsort(order)[link]
+
+    def _drops(self, lowest: Floats, highest: Floats) -> Floats:
+        """Each merged link's drop, from a few places at a time. The arguments are `_links`'s."""
+        probability = self.form.model.probability
+        merged = np.zeros((len(self._first), probability.shape[1]))
+        for part in batches(len(self._link), _PLACES_AT_ONCE):
+            drop = np.zeros((len(self._link[part]), probability.shape[1]))
+            _links(probability, self._asset[part], self._state[part], drop, lowest, highest)
+            links, own = np.unique(self._link[part], return_inverse=True)
+            merged[links] += (
+                sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own))))) @ drop
+            )
+        return merged
 
     def _least_queue(self) -> Floats:
         """Queues that the budget cannot shorten further.

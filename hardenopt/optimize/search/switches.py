@@ -33,13 +33,18 @@ class SwitchSearch(Search):
 
     evaluator: RadialEvaluator
 
-    def __init__(self, risk: Objective, heuristics: Heuristics, switches: Switches) -> None:
+    def __init__(
+        self, risk: Objective, heuristics: Heuristics, switches: Switches, plan_only: bool = False
+    ) -> None:
         super().__init__(risk, heuristics)
-        self._switches = switches
+        self._switches, self._plan_only = switches, plan_only
 
     def candidates(self, choices: Choices, starts: Sequence[Plan]) -> Decision:
         on_line, cheapest = choices.units.whole(self.evaluator.model.on_line), choices.cheapest
         assert cheapest is not None
+        if self._plan_only:
+            plan = self._improved(choices, [cheapest, *starts])
+            return Decision(choices, [Finalist(plan, CLOSED_FORM)], {})
         rivals, cut = self.heuristics.plans(choices), self._cut
         plans = [cheapest, *rivals.values(), *starts]
         if (on_line & choices.free).any() and not (cheapest & on_line).any():

@@ -1,0 +1,1 @@
+"""The ways that large radial studies are searched, tried on small ones."""
