@@ -13,9 +13,11 @@ from scipy import sparse
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.jit import kernel
+from hardenopt.runtime import batches
 from hardenopt.simulation.model import Model, Plan
 
 _CERTAIN = 1 - 1e-13
+_PIECES_AT_ONCE = 5000
 
 
 class Spared(NamedTuple):
@@ -68,7 +70,7 @@ class Pieces:
         """What these upgrades take off -ln(the chance to stand), summed `into` rows."""
         probability, new = self._model.probability, self._model.upgrade_state[upgrades]
         before = _exposure(probability, self._target[upgrades], into, count)
-        return before - _exposure(probability, new, into, count)
+        return np.subtract(before, _exposure(probability, new, into, count), out=before)
 
     def spared(self, plan: Plan) -> Spared:
         """For each piece, with the plan kept but for what the piece would displace.
@@ -90,14 +92,17 @@ class Pieces:
         own = np.arange(len(loose))
         rows, piece = np.append(self._rows, loose), np.append(self._piece[self._rows], pieces + own)
         part = np.append(self._piece_part, self._part[target[loose]])
-        drop = np.vstack([self._drop, self._drops(loose, own, len(loose))])
 
         holder = holder_of[target[rows]]
         pairs = piece[holder >= 0], holder[holder >= 0]
         displaced = sparse.csr_array((np.ones(len(pairs[0])), pairs), (len(part), len(keys)))
         displaced.data[:] = 1
-        without = np.maximum(exposure[part] + displaced @ held_drop, 0)
-        return Spared(rows, piece, part, np.exp(np.minimum(drop - without, 0)) - np.exp(-without))
+        chance = np.vstack([self._drop, self._drops(loose, own, len(loose))])
+        for some in batches(len(part), _PIECES_AT_ONCE):
+            rivals = displaced if len(part) <= _PIECES_AT_ONCE else displaced[some]
+            without = np.maximum(exposure[part[some]] + rivals @ held_drop, 0)
+            chance[some] = np.exp(np.minimum(chance[some] - without, 0)) - np.exp(-without)
+        return Spared(rows, piece, part, chance)
 
 
 def pieces_of(model: Model, part: Ints) -> Pieces | None:

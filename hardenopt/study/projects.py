@@ -113,8 +113,12 @@ def dissolved(study: Study) -> Study:
     tied = on_asset & (study.upgrades.texts("fragility") == "underground")
     tied[tied] = study.is_span[study.upgrade_target[tied]]
     kept = (project > 0) & (unpaid | (np.bincount(place, tied | (cost == 0))[place] > 0))
-    names = np.where(kept, np.where(unpaid, -project, place).astype(str), "").astype(object)
-    ids = pd.DataFrame({"id": pd.unique(names[kept])}, dtype=object)
+    codes, numbers = pd.factorize(np.where(unpaid, -project, place)[kept])
+    ids, names = (
+        pd.DataFrame({"id": numbers.astype(str)}, dtype=object),
+        np.full(len(kept), "", object),
+    )
+    names[kept] = ids["id"].to_numpy()[codes]
     upgrades = study.upgrades.assign(**{study.project_column: names})
     return replace(study, upgrades=upgrades, projects=Table(study.projects.file, ids))
 

@@ -81,8 +81,7 @@ class Study:
 
     @cached_property
     def upgrade_action(self) -> Texts:
-        codes, actions = self.upgrades.coded("action")
-        return np.asarray(actions.astype(str)[codes])
+        return np.asarray(self.upgrades.frame["action"].to_numpy(dtype=object))
 
     @cached_property
     def upgrade_target(self) -> Ints:
