@@ -9,7 +9,9 @@ from hardenopt.decisions.choices import Choices
 from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.optimize.bounds.bound import checked_bound
 from hardenopt.optimize.bounds.exact_knapsack import exact_knapsack
+from hardenopt.optimize.bounds.spending import Spending
 from hardenopt.optimize.bounds.supermodular import SupermodularCuts, between, lowest_risk
+from hardenopt.optimize.bounds.zone_branching import ZoneBranching, suits
 from hardenopt.optimize.formulation.first_stage import FirstStage
 from hardenopt.optimize.formulation.master import MasterProblem
 from hardenopt.optimize.search.knapsack import best_knapsack, reduced_cost_fixing
@@ -29,6 +31,7 @@ _MOST_FRACTIONS = 6000
 _FIRST_STEPS, _LATER_STEPS = 40, 150
 # Branching on more binaries than this seldom closes a gap, so one below this share is left open.
 _FEW_BINARIES, _SMALL_GAP = 100, 0.002
+_WIDE_GAP, _FEW_BOUGHT = 0.025, 60
 ROUGH = 0.02
 """The tolerance of a search whose plan is only a start or a comparison."""
 INCUMBENT_BONUS = (0.0, 0.02, 0.05, 0.12, 0.3, 0.8)
@@ -122,7 +125,9 @@ class LShaped:
         if self.form.per_hour:
             self._tighten(cuts)
         if not (enumerate_small and self._enumerate()):
-            self._branch(cuts.source if choices.rows else self._narrow(cuts))
+            source = cuts.source if choices.rows else self._narrow(cuts)
+            self._branch_on_zones()
+            self._branch(source)
         self._drop_idle()
         self.bound = checked_bound(self.bound, self.risk, self.baseline)
 
@@ -240,6 +245,23 @@ class LShaped:
     def _priority(self, cut: Cut) -> Floats:
         return self.core.returns(cut.gains + self.form.added)
 
+    def _branch_on_zones(self) -> None:
+        """Where the gap is still wide: with fractions of upgrades, and then with whole ones."""
+
+        def improve(gains: Floats) -> float:
+            self.improve(self.choices.greedy(gains))
+            return self.risk
+
+        few = self.choices.units.count(self.plan & ~self.choices.must) <= _FEW_BOUGHT
+        for whole in (False, True)[: 1 + few] if suits(self.form, self.core) else ():
+            if self._done or self._within(_WIDE_GAP) or self.run.stopped:
+                return
+            before, table = self.risk, Spending(self.form, self.core, whole=whole)
+            branching = ZoneBranching(self.form, table, improve, self.run)
+            self.bound = max(self.bound, branching.bound(self.plan, self.bound))
+            if self.risk < before and not self.choices.rows:
+                self._polish()
+
     def _branch(self, source: SupermodularCuts) -> None:
         """The L-shaped loop: solve the master, and add the cut that is tightest at its plan."""
         if self._done:
@@ -255,7 +277,7 @@ class LShaped:
         master = MasterProblem(stage := FirstStage(choices, self.run, free, fixed))
         stage.minimize([master.add_cut("risk", cut) for cut in self.cuts][-1])
         rounds = int(np.clip(1500 / max(count, 1), 3, 40))
-        tried = {self.plan.tobytes()}
+        tried, bounds, known = {self.plan.tobytes()}, [], self.bound
         for round_ in range(rounds):
             self.run.report("Proving the bound", round_ / rounds)
             answer = stage.solve(relaxed=count > _MOST_BINARIES, presolve="off")
@@ -265,6 +287,9 @@ class LShaped:
             self.improve(answer.plan)
             if self._done or answer.plan.tobytes() in tried:
                 return
+            bounds.append(answer.bound)
+            if round_ >= 2 and bounds[-1] + (bounds[-1] - bounds[-3]) * (rounds - round_) < known:
+                return  # Even at twice its pace, it would not reach the bound that it began with.
             tried.add(answer.plan.tobytes())
             self._add(source.cut(priority, answer.plan))
             master.add_cut("risk", self.cuts[-1])
