@@ -10,6 +10,7 @@ from hardenopt.api.planning import make_search
 from hardenopt.decisions.choices import plain_choices
 from hardenopt.decisions.objectives import Objective, Risk
 from hardenopt.decisions.rules import Constraint, stated_rules, study_rules
+from hardenopt.economics.lifecycle import with_outlays_of
 from hardenopt.errors import InfeasibleError
 from hardenopt.optimize.binding import binding
 from hardenopt.optimize.decision import Decision, Finalist
@@ -65,7 +66,9 @@ def free_plan(
     run.report("Planning without projects")
     plan, loose = objective.purchases(decision.plan), dissolved(study)
     measure, samples = context.evaluator.measure.name, context.evaluator.samples
-    own = prepare(replace(context.given, study=loose), measure, context.seed, samples, run)
+    given = replace(context.given, study=loose)
+    model = given if context.model.money is None else with_outlays_of(context.model, loose)
+    own = replace(prepare(model, measure, context.seed, samples, run), given=given)
     try:
         plain = plain_choices(loose, decision.choices.budget)
         choices = under_rules(plain, study_rules(study), run, plan)

@@ -96,6 +96,17 @@ def horizon(model: Model) -> Model:
     )
 
 
+def with_outlays_of(model: Model, study: Study) -> Model:
+    """A `horizon` for a study that differs only in its projects and their set-up costs."""
+    ledger, change = model.money, study.outlay - model.study.outlay
+    assert isinstance(ledger, Ledger)
+    price = ledger.cash_flows["upgrades"].added.copy()
+    price[0] += change
+    flows = ledger.cash_flows | {"upgrades": replace(ledger.cash_flows["upgrades"], added=price)}
+    money = replace(ledger, added=ledger.added + change, cash_flows=flows)
+    return replace(model, study=study, money=money)
+
+
 def weighted_ledger(models: Sequence[Model], weights: Floats) -> Ledger:
     """The money of horizons whose scenarios are put end to end, their rates times `weights`."""
     ledgers = [model.money for model in models if isinstance(model.money, Ledger)]

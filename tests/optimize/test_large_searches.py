@@ -1,6 +1,7 @@
 """The ways in which large radial studies are solved, tried on small ones."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ import pytest
 import hardenopt
 from hardenopt.api.context import prepare
 from hardenopt.api.study import model_of, plan_of
+from hardenopt.economics.lifecycle import horizon, with_outlays_of
 from hardenopt.optimize import ruled
 from hardenopt.runtime import Run
+from hardenopt.study.projects import dissolved
 from tests import project_cases, reference
 from tests.studies import random_feeder
 
@@ -93,3 +96,16 @@ def test_a_sifted_relaxation_equals_the_whole_one(tmp_path, monkeypatch, seed):
     sifted = ruled.study_choices(study, 16_000, Run(1))
     assert sifted.relaxation(values).value == pytest.approx(expected, rel=2e-4)
     assert sifted.fits(sifted.greedy(values))
+
+
+def test_a_horizon_serves_the_same_study_without_its_projects(tmp_path):
+    case = project_cases.with_projects(random_feeder(0), 0)
+    for bus in case.buses:
+        bus["demand_kw"] = bus["customers"]
+    model = model_of(case.write(tmp_path))
+    loose = dissolved(model.study)
+    ours, anew = with_outlays_of(horizon(model), loose), horizon(replace(model, study=loose))
+    assert ours.money.added == pytest.approx(anew.money.added)
+    assert ours.money.added != pytest.approx(horizon(model).money.added)
+    for name, flow in anew.money.cash_flows.items():
+        assert ours.money.cash_flows[name].added == pytest.approx(flow.added)
