@@ -24,7 +24,6 @@ def large(monkeypatch):
     monkeypatch.setattr("hardenopt.network.radial.evaluator._MANY_ASSETS", 0)
     monkeypatch.setattr("hardenopt.network.radial.evaluator._MANY_SWITCHES", 0)
     monkeypatch.setattr("hardenopt.simulation.pieces._PIECES_AT_ONCE", 2)
-    monkeypatch.setattr("hardenopt.optimize.bounds.supermodular._PLACES_AT_ONCE", 2)
     monkeypatch.setattr("hardenopt.fragility.assign._MOST_EVALUATED", 2)
 
 

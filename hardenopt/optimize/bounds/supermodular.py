@@ -13,7 +13,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.decisions.choices import Choices
@@ -22,7 +21,7 @@ from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
 from hardenopt.network.radial.closed_form import ClosedForm
 from hardenopt.network.radial.recursions import CERTAIN
-from hardenopt.runtime import Run, batches
+from hardenopt.runtime import Run
 from hardenopt.simulation.gains import Cut
 from hardenopt.simulation.model import Plan
 
@@ -30,7 +29,6 @@ from hardenopt.simulation.model import Plan
 _MARGIN = 1e-11
 _ROUNDED_MONEY = 1e-6
 _MOST_PRICED = 2e7
-_PLACES_AT_ONCE = 50_000
 
 
 class SupermodularCuts:
@@ -52,7 +50,8 @@ class SupermodularCuts:
         self._as_is, each = model.states(choices.must), np.arange(len(form.zone))
         lowest, highest = model.probability[self._as_is], model.probability[self._as_is]
         self._first, self._link = self._merged()
-        self._drop = self._drops(lowest, highest)
+        self._drop = np.zeros((len(self._first), len(model.rate)))
+        _links(model.probability, self._asset, self._state, self._link, self._drop, lowest, highest)
         self._merges = np.bincount(self._link)
         self._now = form.expectations(self._as_is)
         self._low = form.expectations(each, lowest)
@@ -84,19 +83,6 @@ class SupermodularCuts:
         _, first, link = np.unique(name[:-1], return_index=True, return_inverse=True)
         order = np.argsort(first)
         return first[order], np.argsort(order)[link]
-
-    def _drops(self, lowest: Floats, highest: Floats) -> Floats:
-        """Each merged link's drop, from a few places at a time. The arguments are `_links`'s."""
-        probability = self.form.model.probability
-        merged = np.zeros((len(self._first), probability.shape[1]))
-        for part in batches(len(self._link), _PLACES_AT_ONCE):
-            drop = np.zeros((len(self._link[part]), probability.shape[1]))
-            _links(probability, self._asset[part], self._state[part], drop, lowest, highest)
-            links, own = np.unique(self._link[part], return_inverse=True)
-            merged[links] += (
-                sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own))))) @ drop
-            )
-        return merged
 
     def _least_queue(self) -> Floats:
         """Queues that the budget cannot shorten further.
@@ -243,7 +229,13 @@ def _roots(parent: Ints) -> Ints:
 
 @kernel
 def _links(
-    probability: Floats, asset: Ints, state: Ints, drop: Floats, lowest: Floats, highest: Floats
+    probability: Floats,
+    asset: Ints,
+    state: Ints,
+    link: Ints,
+    drop: Floats,
+    lowest: Floats,
+    highest: Floats,
 ) -> None:
     """Each link's `drop` in -ln(survival), and each asset's `lowest` and `highest` probability."""
     for i in range(len(asset)):
@@ -251,7 +243,8 @@ def _links(
         for s in range(probability.shape[1]):
             new, old = probability[state[i], s], lowest[a, s]
             if new < old:
-                drop[i, s] = math.log1p(-min(new, CERTAIN)) - math.log1p(-min(old, CERTAIN))
+                fall = math.log1p(-min(new, CERTAIN)) - math.log1p(-min(old, CERTAIN))
+                drop[link[i], s] += fall
                 lowest[a, s] = new
             elif new > highest[a, s]:
                 highest[a, s] = new

@@ -31,7 +31,9 @@ _MOST_FRACTIONS = 6000
 _FIRST_STEPS, _LATER_STEPS = 40, 150
 # Branching on more binaries than this seldom closes a gap, so one below this share is left open.
 _FEW_BINARIES, _SMALL_GAP = 100, 0.002
-_WIDE_GAP, _FEW_BOUGHT = 0.025, 60
+# A gap above this share of the saving is worth branching on zones.
+_WIDE_GAP = 0.025
+_FEW_BOUGHT = 60
 ROUGH = 0.02
 """The tolerance of a search whose plan is only a start or a comparison."""
 INCUMBENT_BONUS = (0.0, 0.02, 0.05, 0.12, 0.3, 0.8)
@@ -228,13 +230,13 @@ class LShaped:
             steps = int(np.clip(_CUT_CELLS / (source.size + 20 * len(free)), 20, _LATER_STEPS))
             self._add(source.balanced_cut(self._main.gains, steps, self.run))
             if self.choices.units.single:
-                self._round_off(source)
+                self._round_off(source, 2)
         return source
 
-    def _round_off(self, source: SupermodularCuts) -> None:
+    def _round_off(self, source: SupermodularCuts, steps: int) -> None:
         """Solve a cut's knapsack in whole upgrades, and tilt the cut toward that answer."""
         cut = self._main
-        for step in range(3):
+        for step in range(steps):
             plan, most = exact_knapsack(self.core, cut.gains)
             self.bound = max(self.bound, cut.constant - most)
             self.improve(plan)
@@ -256,11 +258,11 @@ class LShaped:
         for whole in (False, True)[: 1 + few] if suits(self.form, self.core) else ():
             if self._done or self._within(_WIDE_GAP) or self.run.stopped:
                 return
-            before, table = self.risk, Spending(self.form, self.core, whole=whole)
+            table = Spending(self.form, self.core, whole=whole)
             branching = ZoneBranching(self.form, table, improve, self.run)
             self.bound = max(self.bound, branching.bound(self.plan, self.bound))
-            if self.risk < before and not self.choices.rows:
-                self._polish()
+            if not (self._done or self.run.stopped):
+                self.improve(best_knapsack(self.choices, branching.gains(), self.run))
 
     def _branch(self, source: SupermodularCuts) -> None:
         """The L-shaped loop: solve the master, and add the cut that is tightest at its plan."""
@@ -268,8 +270,10 @@ class LShaped:
             return
         choices, (free, fixed) = self.choices, self._in_doubt()
         count, most = choices.units.count(free), _MOST_FRACTIONS
-        if choices.units.single and not choices.rows:  # `_round_off` has beaten the relaxation.
+        if choices.units.single and not choices.rows:  # `_round_off` beats the relaxation.
             most = _FEW_BINARIES if self._within(_SMALL_GAP) else _MOST_BINARIES
+            if most < count <= _MOST_FRACTIONS:
+                self._round_off(source, 8)
         if count > most:
             return
         priority = self._priority(self._main)
