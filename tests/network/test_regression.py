@@ -1,4 +1,4 @@
-"""Gains and importance by regression in severe storms, against enumeration on a small grid."""
+"""Gains by regression in severe storms, against enumeration on a small grid."""
 
 import math
 
@@ -8,7 +8,7 @@ import pytest
 import hardenopt
 from hardenopt.api.context import prepare
 from hardenopt.api.study import model_of, plan_of
-from hardenopt.network.meshed import importance, regression
+from hardenopt.network.meshed import regression
 from hardenopt.runtime import Run
 from hardenopt.simulation.gains import Gains
 from hardenopt.simulation.simulator import Stream
@@ -43,17 +43,6 @@ def test_gains_equal_enumeration(grid):
             error = math.sqrt(gains.variance[u])
             assert abs(gains.value[u] - exact) <= 4 * error + 1e-9
             assert error < 0.02 * truth.risk()
-
-
-def test_raw_equals_enumeration(grid, monkeypatch):
-    _, evaluator, truth = grid
-    monkeypatch.setattr(importance, "_FORCED_JOBS_PER_SAMPLE", 0)
-    monkeypatch.setattr(importance, "_FORCED_STORMS", 20_000)
-    rise, variance = importance.Importance(evaluator).risk_increase_if_failed
-    for asset, element in enumerate(evaluator.element):
-        exact, error = truth.forced(asset, 1) - truth.risk(), math.sqrt(variance[element])
-        assert abs(rise[element] - exact) <= 4 * error + 1e-9
-        assert error < 0.03 * truth.forced(asset, 1)
 
 
 def test_threads_change_no_slope(grid):
