@@ -49,7 +49,6 @@ def solution(
     """
     evaluator, model, objective = context.evaluator, context.model, search.objective_of(decision)
     rules = rule_table(objective, decision, test=alone)
-    free = free_plan(context, objective, decision) if alone else None
     evaluator.run.report("Scoring on fresh samples")
     plan, floor = objective.purchases(decision.plan), evaluator.measure.floor
     rivals = {name: objective.purchases(own) for name, own in decision.heuristics.items()}
@@ -65,6 +64,7 @@ def solution(
         known |= {own.tobytes(): score for own, score in zip(rest, scores, strict=True)}
     baseline, risk, before_tuning, *others = (known[own.tobytes()] for own in plans)
     before, after = assessed
+    free = free_plan(context, objective, decision, risk) if alone else None
     assets, bound = _assets(evaluator, plan), decision.bound
     choices = search.heuristics.largest.within(decision.choices.budget)
     heuristics = {

@@ -5,6 +5,7 @@ A piece is what one project does within one part. Given a scenario it has one ch
 that part, and so acts as a single upgrade of a single asset would.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from scipy import sparse
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.jit import kernel
+from hardenopt.runtime import batches
 from hardenopt.simulation.model import Model, Plan
 
 _CERTAIN = 1 - 1e-13
+_PIECES_AT_ONCE = 5000
 
 
 class Spared(NamedTuple):
@@ -48,14 +51,26 @@ class Pieces:
         keys, piece = np.unique(key, return_inverse=True)
         self._piece = np.full(len(project), -1)
         self._piece[self._rows], self._piece_part = piece, keys % parts
+        self._piece_project = keys // parts
         self._exposure = _exposure(model.probability, np.arange(len(part)), part, parts)
         self._drop = self._drops(self._rows, piece, len(keys))
+
+    def joined(self, into: Ints) -> "Pieces":
+        """The pieces where each part is joined `into` a larger one."""
+        other, parts = copy.copy(self), int(into.max()) + 1
+        key = self._piece_project * parts + into[self._piece_part]
+        keys, piece = np.unique(key, return_inverse=True)
+        other._part, other._piece = into[self._part], np.append(piece, -1)[self._piece]
+        other._piece_project, other._piece_part = np.divmod(keys, parts)
+        other._exposure = _sums(self._exposure, into[: len(self._exposure)], parts)
+        other._drop = _sums(self._drop, piece, len(keys))
+        return other
 
     def _drops(self, upgrades: Ints, into: Ints, count: int) -> Floats:
         """What these upgrades take off -ln(the chance to stand), summed `into` rows."""
         probability, new = self._model.probability, self._model.upgrade_state[upgrades]
         before = _exposure(probability, self._target[upgrades], into, count)
-        return before - _exposure(probability, new, into, count)
+        return np.subtract(before, _exposure(probability, new, into, count), out=before)
 
     def spared(self, plan: Plan) -> Spared:
         """For each piece, with the plan kept but for what the piece would displace.
@@ -77,20 +92,30 @@ class Pieces:
         own = np.arange(len(loose))
         rows, piece = np.append(self._rows, loose), np.append(self._piece[self._rows], pieces + own)
         part = np.append(self._piece_part, self._part[target[loose]])
-        drop = np.vstack([self._drop, self._drops(loose, own, len(loose))])
 
         holder = holder_of[target[rows]]
         pairs = piece[holder >= 0], holder[holder >= 0]
         displaced = sparse.csr_array((np.ones(len(pairs[0])), pairs), (len(part), len(keys)))
         displaced.data[:] = 1
-        without = np.maximum(exposure[part] + displaced @ held_drop, 0)
-        return Spared(rows, piece, part, np.exp(np.minimum(drop - without, 0)) - np.exp(-without))
+        chance = np.vstack([self._drop, self._drops(loose, own, len(loose))])
+        for some in batches(len(part), _PIECES_AT_ONCE):
+            rivals = displaced if len(part) <= _PIECES_AT_ONCE else displaced[some]
+            without = np.maximum(exposure[part[some]] + rivals @ held_drop, 0)
+            chance[some] = np.exp(np.minimum(chance[some] - without, 0)) - np.exp(-without)
+        return Spared(rows, piece, part, chance)
 
 
 def pieces_of(model: Model, part: Ints) -> Pieces | None:
     """None where no project strengthens anything."""
     used = (~model.on_line & (model.study.upgrade_project >= 0)).any()
     return Pieces(model, part) if used else None
+
+
+def _sums(rows: Floats, into: Ints, count: int) -> Floats:
+    each = np.arange(len(into))
+    return np.asarray(
+        sparse.csr_array((np.ones(len(into)), (into, each)), (count, len(into))) @ rows
+    )
 
 
 @kernel
