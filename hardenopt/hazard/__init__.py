@@ -10,7 +10,7 @@ from hardenopt.hazard.earthquake import Earthquakes, SeismicCurve
 from hardenopt.hazard.hurricane.coastal import CoastalHurricanes
 from hardenopt.hazard.hurricane.recorded import HistoricalHurricanes, RecordedStorms
 from hardenopt.hazard.hurricane.simulated import SimulatedHurricanes
-from hardenopt.hazard.shared import in_year, with_shared_keys
+from hardenopt.hazard.shared import with_shared_keys
 from hardenopt.hazard.station.wind import StationWind
 from hardenopt.hazard.table import EventTable
 from hardenopt.hazard.weibull import Weibull
