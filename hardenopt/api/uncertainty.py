@@ -21,7 +21,7 @@ from hardenopt.study.uncertainty import FEWEST_MEMBERS
 from hardenopt.uncertainty.ensemble import Ensemble
 from hardenopt.uncertainty.inputs import WORK, Input, work_error
 from hardenopt.uncertainty.members import Member, draw_members, members_of_one
-from hardenopt.uncertainty.outcomes import STEP, Outcomes, member_samples, outcomes
+from hardenopt.uncertainty.outcomes import STEP, MemberOutcomes, member_samples, outcomes
 
 # Work is counted in probabilities, not in seconds, so that a seed gives the same range anywhere.
 # A range may take a fixed number of them, and more for each that the search had to handle.
@@ -208,7 +208,7 @@ def _left_out(ensemble: Ensemble, solution: Solution) -> Iterator[str]:
 
 
 def _rough(
-    context: Context, solution: Solution, plan: Plan, found: Outcomes, number: int
+    context: Context, solution: Solution, plan: Plan, found: MemberOutcomes, number: int
 ) -> Iterator[str]:
     """Whether the members' storms are too few to give even the saving at the stated inputs."""
     model, (baseline, risk) = context.model, found.stated[[0, number]]

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from hardenopt.arrays import Bools, Floats, Ints, Texts
 from hardenopt.decisions.knapsack import FREE_OF_COST, Knapsack, MultipleChoice
 from hardenopt.decisions.packing import Packing
-from hardenopt.decisions.rules import Constraint, Jobs, Row
+from hardenopt.decisions.rules import Constraint, JointWork, Row
 from hardenopt.simulation.model import Plan
 from hardenopt.study.projects import Units, units_of
 from hardenopt.study.study import Study
@@ -54,7 +54,7 @@ class Choices:
         )
         self.must: Plan = np.zeros(len(cost), dtype=bool)
         self.allowed: Bools = ~self.must
-        self._jobs: Sequence[Jobs] = ()
+        self._jobs: Sequence[JointWork] = ()
         self._set_rows(())
         self._set(budget)
 

@@ -39,7 +39,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False)
-class Jobs:
+class JointWork:
     """What a `together` rule joins: the `target` of each `upgrade`, and each target's `job`."""
 
     upgrade: Ints
@@ -47,7 +47,7 @@ class Jobs:
     job: Ints
 
     @classmethod
-    def of(cls, jobs: list[list[Ints]]) -> "Jobs":
+    def of(cls, jobs: list[list[Ints]]) -> "JointWork":
         targets = [options for job in jobs for options in job]
         target, job = (np.repeat(np.arange(len(x)), [*map(len, x)]) for x in (targets, jobs))
         return cls(np.concatenate(targets), target, job)
@@ -73,7 +73,7 @@ class Constraint:
     excluded: Bools
     rows: list[Row]
     warning: str = ""
-    jobs: Jobs | None = None
+    jobs: JointWork | None = None
     says: str = ""
 
     def broken_by(self, plan: Bools) -> bool:
@@ -159,7 +159,7 @@ def _constraint(rule: Rule, place: str, columns: "_Columns") -> Constraint:
         ids = some(study.upgrades.texts("id")[blank], 3)
         warning = f"Rule {name} does not apply to upgrades with no {rule.by}: {ids}."
     excluded = chosen & (rule.buy == "none")
-    joined = Jobs.of(jobs) if jobs else None
+    joined = JointWork.of(jobs) if jobs else None
     return Constraint(name, must, excluded, rows, warning, joined, _sentence(rule))
 
 

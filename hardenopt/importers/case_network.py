@@ -12,7 +12,7 @@ from hardenopt.importers import geo, lengths
 from hardenopt.importers.case import CABLE, OVERHEAD, TRANSFORMER, PowerFlowCase
 from hardenopt.importers.draft import Notes, counted
 from hardenopt.importers.network import Branch, Bus, Load, Network
-from hardenopt.importers.primary import Supply
+from hardenopt.importers.primary import NormalSupply
 
 # A feeder model often has a tie left closed. One with more loops than this is meant to be meshed.
 _MOST_LOOPS_SHARE = 0.01
@@ -28,7 +28,7 @@ def as_feeder(case: PowerFlowCase, notes: Notes) -> tuple[Network, Notes] | None
     """
     network, notes = case.detail or (_plain_network(case), notes)
     network.check()
-    supply = Supply(network)
+    supply = NormalSupply(network)
     inside = set(supply.buses)
     lines = [b for b in network.branches if b.kind == "line" and b.closed]
     primary = [line for line in lines if line.from_bus in inside]
@@ -95,7 +95,7 @@ def _plain_network(case: PowerFlowCase) -> Network:
     return Network(case.name, case.file, buses, sources, branches, [], loads, drawing)
 
 
-def _loop_openings(case: PowerFlowCase, network: Network, supply: Supply) -> list[str]:
+def _loop_openings(case: PowerFlowCase, network: Network, supply: NormalSupply) -> list[str]:
     """A branch of each loop of lines: one with a switch if there is one, and with the least flow.
 
     Parallel branches, and loops within a substation, are no loops of the feeder.

@@ -13,7 +13,7 @@ from hardenopt.errors import some
 from hardenopt.importers import geo
 from hardenopt.importers.draft import Notes, unique
 from hardenopt.importers.network import Branch, Network
-from hardenopt.importers.primary import Supply
+from hardenopt.importers.primary import NormalSupply
 
 # Two points are one place within these distances, or only near each other within the last.
 _SAME_KM, _SAME_ON_A_PLANE, _NEAR_KM = 0.005, 0.01, 0.2
@@ -114,7 +114,7 @@ def _model(
     network: Network, label: str, place: geo.Place | None, given: geo.Coordinates | None
 ) -> _Model:
     network.check()
-    supply = Supply(network)
+    supply = NormalSupply(network)
     kv = {bus: supply.kv[bus] for bus in supply.buses}
     loose = defaultdict(list)
     for branch in network.branches:

@@ -14,7 +14,7 @@ from hardenopt.importers import geo, lengths, poles, prices, spans
 from hardenopt.importers.draft import Draft, Notes
 from hardenopt.importers.inventory import Route, Site, filled, read_inventory, surveyed_assets
 from hardenopt.importers.network import Network
-from hardenopt.importers.primary import Supply, primary_part
+from hardenopt.importers.primary import NormalSupply, primary_part
 from hardenopt.importers.radial import Radial, make_radial
 from hardenopt.importers.reconcile import Account
 from hardenopt.study.placeholders import POLE_REPAIR_COST
@@ -51,7 +51,7 @@ def draft_network(
         branches = [b._replace(closed=False) if b.id in chosen else b for b in network.branches]
         notes.add("loops opened", ties=sum(b.amounts()["ties"] for b in branches if b.id in chosen))
         network = replace(network, branches=branches)
-    primary, located = _mapped(primary_part(Supply(network), notes), place, notes)
+    primary, located = _mapped(primary_part(NormalSupply(network), notes), place, notes)
     radial = make_radial(primary, notes)
     lines = _exposed(radial.lines, network, notes)
     buses = _bus_table(primary, located, radial, notes)

@@ -12,7 +12,7 @@ from hardenopt.importers.poles import SPAN_M
 _UNSUPPLIED = "with no supply"
 
 
-class Supply:
+class NormalSupply:
     """How a network is supplied in its normal state.
 
     kv       of each bus that a source reaches, or 0 if it is unknown
@@ -117,7 +117,7 @@ def _is_long(branch: Branch) -> bool:
     return branch.kind == "line" and branch.length_km != 0
 
 
-def primary_part(supply: Supply, notes: Notes) -> Network:
+def primary_part(supply: NormalSupply, notes: Notes) -> Network:
     """The supplied primary, with every load on it and every customer counted."""
     network, inside = supply.network, set(supply.buses)
     if not supply.has_lines():
@@ -150,7 +150,7 @@ def primary_part(supply: Supply, notes: Notes) -> Network:
     )
 
 
-def _no_primary(supply: Supply) -> Problem:
+def _no_primary(supply: NormalSupply) -> Problem:
     network = supply.network
     if not network.sources:
         return Problem("nothing says where supply enters", "Give it a source.", network.file)
@@ -167,7 +167,7 @@ def _no_primary(supply: Supply) -> Problem:
     return Problem(message, "Check the source's bus, and what is open next to it.", network.file)
 
 
-def _served_loads(supply: Supply, notes: Notes) -> list[Load]:
+def _served_loads(supply: NormalSupply, notes: Notes) -> list[Load]:
     left: dict[str, list[Load]] = defaultdict(list)
     legs: dict[str, Counter[int]] = defaultdict(Counter)
     served, uncounted, paired = [], 0, 0
@@ -205,7 +205,9 @@ def _served_loads(supply: Supply, notes: Notes) -> list[Load]:
     return served
 
 
-def _describe(supply: Supply, left: list[Branch], reasons: dict[str, str], notes: Notes) -> None:
+def _describe(
+    supply: NormalSupply, left: list[Branch], reasons: dict[str, str], notes: Notes
+) -> None:
     if supply.low_only:
         notes.warn(
             f"Every line of any extent is at {LOWEST_KV:g} kV or less, so the low-voltage lines "

@@ -20,7 +20,14 @@ from hardenopt.simulation.correlation import given_factor
 from hardenopt.simulation.gains import inclusion_probabilities
 from hardenopt.simulation.model import Model
 from hardenopt.study.topology import standing
-from hardenopt.uncertainty.inputs import CAPACITY, EXPONENT, POLES, RATE, Inputs, work_error
+from hardenopt.uncertainty.inputs import (
+    CAPACITY,
+    EXPONENT,
+    POLES,
+    RATE,
+    UncertainInputs,
+    work_error,
+)
 from hardenopt.uncertainty.later import Later
 from hardenopt.uncertainty.members import Member, normals
 
@@ -39,14 +46,14 @@ class Ensemble:
     Unless it `renews`, aging poles are replaced as often in every member, which is quicker.
     """
 
-    inputs: Inputs
+    inputs: UncertainInputs
     given: Model
     measured: Model
     renews: bool = True
 
     @classmethod
     def of(cls, given: Model, measured: Model) -> Self:
-        return cls(Inputs(given), given, measured)
+        return cls(UncertainInputs(given), given, measured)
 
     def cells(self, upgrades: Bools, most_events: int | None = None) -> int:
         """The probabilities that one member of `reduced` takes to work out."""

@@ -54,7 +54,7 @@ class Spans(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class UncertainInputs:
     """`model` is the study's own, before any horizon or climates."""
 
     model: Model

@@ -21,7 +21,7 @@ STEP = "Varying the inputs"
 _FEWEST_SAMPLES, _SAMPLES_PER_STORM = 200, 40
 
 
-class Outcomes(NamedTuple):
+class MemberOutcomes(NamedTuple):
     """By [plan, member]: the risk from outages, and what else a life-cycle cost holds.
 
     `stated` [plan] is the former at the stated inputs, on the same events and storms. `error`
@@ -55,7 +55,7 @@ def outcomes(
     stream: str,
     *,
     shared: bool = True,
-) -> Outcomes:
+) -> MemberOutcomes:
     """`evaluator` is that of the study as stated.
 
     Members whose random numbers are `shared` differ by their inputs alone. For a mean
@@ -86,7 +86,7 @@ def outcomes(
                 row[part] = evaluator.fixed(plan) + more[states].sum(axis=0)
         done += count
         evaluator.run.report(STEP, done / len(every))
-    return Outcomes(outages[:, 1:], cash[:, 1:], outages[:, 0], error)
+    return MemberOutcomes(outages[:, 1:], cash[:, 1:], outages[:, 0], error)
 
 
 def _draws(members: Iterable[Model], seed: int, streams: Iterator[Stream]) -> Draws:

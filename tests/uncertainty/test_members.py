@@ -15,7 +15,14 @@ from hardenopt.api.study import plan_of
 from hardenopt.economics.lifecycle import horizon
 from hardenopt.simulation.model import scenarios
 from hardenopt.uncertainty.ensemble import Ensemble
-from hardenopt.uncertainty.inputs import CAPACITY, EXPONENT, POLES, RATE, Inputs, work_error
+from hardenopt.uncertainty.inputs import (
+    CAPACITY,
+    EXPONENT,
+    POLES,
+    RATE,
+    UncertainInputs,
+    work_error,
+)
 from hardenopt.uncertainty.members import Member, draw_members, normals
 from hardenopt.uncertainty.outcomes import outcomes
 from tests.studies import random_feeder, small_grid, tied_feeder
@@ -108,7 +115,7 @@ def test_a_fitted_pole_factor_stands_for_the_strength_of_poles(tmp_path):
     plan = one_of_each(case)
     expected = [hardenopt.assess(true, own, samples=100).risk.mean for own in ([], plan)]
     assert in_member(stated, Member({POLES: 2.0, CAPACITY: 1.0}), plan) == pytest.approx(expected)
-    assert Inputs(stated._model).uncertain[1][1:3] == ((POLES,), "fitted")
+    assert UncertainInputs(stated._model).uncertain[1][1:3] == ((POLES,), "fitted")
 
 
 def test_sampled_members_agree_with_exact_ones(tmp_path, request):
@@ -158,7 +165,7 @@ def test_given_damage_has_an_error_in_its_rate(tmp_path):
     case = random_feeder(1, assets=1, upgrades=0)
     case.events = [{"event": "E", "annual_rate": 1, "asset": "P0", "probability": 0.3}]
     study = hardenopt.load(case.write(tmp_path, hazard=[{"kind": "damage", "file": "events.csv"}]))
-    (error,) = Inputs(study._model).errors
+    (error,) = UncertainInputs(study._model).errors
     expected = hardenopt.assess(study, samples=100).risk.mean / 0.3 * (1 - 0.7**math.e)
     assert in_member(study, Member({error: 2.0}), [])[0] == pytest.approx(expected)
 
@@ -169,7 +176,7 @@ def test_a_fitted_hazard_errs_by_its_own_spread_unless_one_is_given(tmp_path):
         model = hardenopt.load(case.write(tmp_path, uncertainty=sections))._model
         events = replace(model.hazards["events"], spread=np.array([0, 0.02, 0.3]))
         model = replace(model, hazards={"events": events})
-        wind = Inputs(model).uncertain[0]
+        wind = UncertainInputs(model).uncertain[0]
         found = Ensemble.of(model, model).stacked([Member({wind.errors[0]: 1.0})])
         stronger = replace(events, footprint=events.footprint * np.exp(np.c_[spread]))
         assert wind.basis == basis

@@ -2,7 +2,7 @@
 
 import re
 
-from hardenopt.importers.cim.rdf import Item, Model
+from hardenopt.importers.cim.rdf import CimModel, CimObject
 
 # 20 nF/km at 60 Hz. Overhead lines have about 7 to 12 nF/km.
 _CABLE_SIEMENS_PER_KM = 7.5e-6
@@ -18,7 +18,7 @@ RULE = (
 )
 
 
-def is_buried(model: Model, line: Item, length_km: float, unit_km: float) -> bool:
+def is_buried(model: CimModel, line: CimObject, length_km: float, unit_km: float) -> bool:
     """`unit_km` is the model's unit of length."""
     impedance = model.follow(line, "PerLengthImpedance", "PhaseImpedance", "SequenceImpedance")
     names = " ".join(

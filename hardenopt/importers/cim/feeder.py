@@ -8,7 +8,7 @@ from pathlib import Path
 from hardenopt.errors import InputError, Problem, some
 from hardenopt.importers.cim import construction
 from hardenopt.importers.cim.places import locate
-from hardenopt.importers.cim.rdf import Item, Model
+from hardenopt.importers.cim.rdf import CimModel, CimObject
 from hardenopt.importers.draft import Notes, count, counted
 from hardenopt.importers.model_names import distinct
 from hardenopt.importers.model_units import km_per
@@ -35,7 +35,7 @@ _JUMPER_M = 1.0
 
 
 def read_feeder(
-    model: Model, path: Path, notes: Notes, length_unit: str | None, crs: str | None
+    model: CimModel, path: Path, notes: Notes, length_unit: str | None, crs: str | None
 ) -> Network:
     if not model.of(*_LINES):
         fix = "Import all of the model's files together, or the folder that holds them."
@@ -76,12 +76,12 @@ def _letters(*codes: str) -> str:
     return "".join(phase for phase in "ABC" if phase.lower() in text)
 
 
-def _in_service(item: Item) -> bool:
+def _in_service(item: CimObject) -> bool:
     normal = item.flag("normallyInService")
     return (item.flag("inService") if normal is None else normal) is not False
 
 
-def _is_open(item: Item) -> bool | None:
+def _is_open(item: CimObject) -> bool | None:
     """The normal state of a switch or of one of its phases, else its present one."""
     closed = item.flag("closed")
     states = (item.flag("normalOpen"), item.flag("open"), None if closed is None else not closed)
@@ -89,11 +89,11 @@ def _is_open(item: Item) -> bool | None:
 
 
 class _Reader:
-    def __init__(self, model: Model, file: str, notes: Notes) -> None:
+    def __init__(self, model: CimModel, file: str, notes: Notes) -> None:
         self.model, self.file, self.notes = model, file, notes
-        self.branches: list[tuple[Item, Branch]] = []
-        self.terminals: dict[Item, list[Item]] = defaultdict(list)
-        nodes: dict[Item, Item] = {}
+        self.branches: list[tuple[CimObject, Branch]] = []
+        self.terminals: dict[CimObject, list[CimObject]] = defaultdict(list)
+        nodes: dict[CimObject, CimObject] = {}
         for terminal in model.of("Terminal"):
             equipment = self._end(terminal, "ConductingEquipment", nodes=False)
             if equipment is None:
@@ -127,31 +127,31 @@ class _Reader:
             for bus in self.buses.get(item, ()):
                 self._state_voltage(bus, self._base_kv(item) or self._kv(item, "nominalVoltage"))
 
-    def _end(self, terminal: Item, key: str, nodes: bool) -> Item | None:
+    def _end(self, terminal: CimObject, key: str, nodes: bool) -> CimObject | None:
         """A terminal's equipment or node, whichever of the two refers to the other."""
         listing = self.model.referring(terminal, "Terminals")
         listing = [item for item in listing if item.kind.endswith("Node") == nodes]
         return self.model.follow(terminal, key, needed=True) or next(iter(listing), None)
 
-    def _kv(self, item: Item | None, key: str) -> float:
+    def _kv(self, item: CimObject | None, key: str) -> float:
         return item.number(key, 0.0) / (1000 if self.in_volts else 1) if item else 0.0
 
-    def _base_kv(self, item: Item | None) -> float:
+    def _base_kv(self, item: CimObject | None) -> float:
         return self._kv(self.model.follow(item, "BaseVoltage"), "nominalVoltage")
 
     def _state_voltage(self, bus: str, kv: float) -> None:
         self.kv[bus] = max(self.kv[bus], kv)
 
-    def _at(self, item: Item, terminals: int) -> list[str]:
+    def _at(self, item: CimObject, terminals: int) -> list[str]:
         buses = self.buses.get(item, [])
         if len(buses) != terminals:
             raise item.error(f"has {count(len(buses), 'terminal')}, and needs {terminals}")
         return buses
 
-    def _connected(self, item: Item) -> bool:
+    def _connected(self, item: CimObject) -> bool:
         return all(terminal.flag("connected") is not False for terminal in self.terminals[item])
 
-    def _phases(self, item: Item, parts: list[Item], *keys: str) -> str:
+    def _phases(self, item: CimObject, parts: list[CimObject], *keys: str) -> str:
         own = _letters(*(part.text(*keys) for part in parts)) or _letters(item.text("phases"))
         return own or _letters(*(t.text("phases") for t in self.terminals[item])) or "ABC"
 
@@ -241,7 +241,7 @@ class _Reader:
                 else:
                     self.notes.assume(f"Left out as out of service: transformer {unit.name}.")
 
-    def _read_windings(self, bank: Item, unit: Item, ends: list[Item]) -> None:
+    def _read_windings(self, bank: CimObject, unit: CimObject, ends: list[CimObject]) -> None:
         """A branch from the first winding's bus to each other bus."""
         model = self.model
         assets = [unit, *model.referring(unit, "PowerSystemResources")]
@@ -324,5 +324,5 @@ class _Reader:
             self.notes.assume(f"Left out, as neither demand nor supply from the grid: {listed}.")
 
 
-def _power(item: Item) -> float:
+def _power(item: CimObject) -> float:
     return item.number("p", 0.0) or item.number("pfixed", 0.0)

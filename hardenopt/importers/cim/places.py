@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from hardenopt.importers.cim.rdf import Item, Model
+from hardenopt.importers.cim.rdf import CimModel, CimObject
 from hardenopt.importers.geo import Coordinates
 from hardenopt.importers.model_units import Point, in_degrees
 
@@ -13,14 +13,14 @@ _DEGREES = re.compile(r"WGS ?84|CRS84", re.IGNORECASE)
 
 
 def locate(
-    model: Model, buses: Mapping[Item, list[str]], crs: str | None, file: str
-) -> tuple[Coordinates, dict[Item, tuple[Point, ...]]]:
+    model: CimModel, buses: Mapping[CimObject, list[str]], crs: str | None, file: str
+) -> tuple[Coordinates, dict[CimObject, tuple[Point, ...]]]:
     """The buses' coordinates, and the routes if they are in degrees.
 
     `buses` holds each piece of equipment's buses, in the order of its terminals.
     """
-    drawn: dict[Item, list[Point]] = {}
-    by_system: dict[str, list[Item]] = defaultdict(list)
+    drawn: dict[CimObject, list[Point]] = {}
+    by_system: dict[str, list[CimObject]] = defaultdict(list)
     for equipment in buses:
         places = model.referring(equipment, "PowerSystemResources", "PowerSystemResource")
         places = [place for place in places if place.kind.endswith("Location")]
@@ -34,7 +34,7 @@ def locate(
             by_system[crs or _system(model.follow(location, "CoordinateSystem"))].append(equipment)
 
     if known := any(by_system):
-        placed: dict[Item, list[Point]] = {}
+        placed: dict[CimObject, list[Point]] = {}
         for system in filter(None, by_system):
             # Exporters write 0, 0 for an unknown position.
             own = {item: drawn[item] for item in by_system[system] if (0, 0) not in drawn[item]}
@@ -51,14 +51,14 @@ def locate(
     return Coordinates(found, "lon-lat" if known else "unknown", file), routes
 
 
-def _system(system: Item | None) -> str:
+def _system(system: CimObject | None) -> str:
     urn = system.text("crsUrn", "name") if system else ""
     if code := _EPSG.search(urn):
         return f"EPSG:{code[1]}"
     return "EPSG:4326" if _DEGREES.search(urn) else ""
 
 
-def _orient(spans: dict[Item, list[Point]], buses: Mapping[Item, list[str]]) -> None:
+def _orient(spans: dict[CimObject, list[Point]], buses: Mapping[CimObject, list[str]]) -> None:
     """Reverse each line that is drawn against its terminals' order, as its neighbors show."""
     shared = Counter(
         (bus, end) for item, p in spans.items() for bus in buses[item] for end in (p[0], p[-1])

@@ -28,7 +28,7 @@ _DEEPEST = 100
 
 
 @dataclass(slots=True, eq=False)
-class Item:
+class CimObject:
     """One object. A reference or an enumeration is held as its id, in lower case."""
 
     id: str
@@ -65,26 +65,26 @@ class Item:
         return InputError(Problem(f"{self.kind} {self.name} {fault}", fix, self.file, self.row))
 
 
-class Model:
+class CimModel:
     """The objects of one or more files, joined by their ids."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
-        self.items: dict[str, Item] = {}
-        self._referring: dict[str, list[tuple[str, Item]]] = defaultdict(list)
+        self.items: dict[str, CimObject] = {}
+        self._referring: dict[str, list[tuple[str, CimObject]]] = defaultdict(list)
         for path in paths:
             _Parser(self, path.name).parse(checked_text(path))
-        self._kinds: dict[str, list[Item]] = defaultdict(list)
+        self._kinds: dict[str, list[CimObject]] = defaultdict(list)
         for item in self.items.values():
             self._kinds[item.kind].append(item)
 
-    def of(self, *kinds: str) -> list[Item]:
+    def of(self, *kinds: str) -> list[CimObject]:
         return [item for kind in kinds for item in self._kinds.get(kind, ())]
 
-    def refer(self, item: Item, key: str, target: str) -> None:
+    def refer(self, item: CimObject, key: str, target: str) -> None:
         item.values.setdefault(key, []).append(target)
         self._referring[target].append((key, item))
 
-    def follow(self, item: Item | None, *keys: str, needed: bool = False) -> Item | None:
+    def follow(self, item: CimObject | None, *keys: str, needed: bool = False) -> CimObject | None:
         """What the object refers to. If that is `needed`, it has to be in the files."""
         if item is None or not (target := item.text(*keys)):
             return None
@@ -93,7 +93,7 @@ class Model:
             raise item.error(f"refers to the {keys[0]} {target[:60]}, which is not defined", fix)
         return self.items.get(target)
 
-    def referring(self, item: Item | None, *keys: str) -> list[Item]:
+    def referring(self, item: CimObject | None, *keys: str) -> list[CimObject]:
         """The objects that refer to this one by any of these properties."""
         found = self._referring.get(item.id, []) if item else []
         return list(dict.fromkeys(other for key, other in found if key in keys))
@@ -121,9 +121,9 @@ def _id(reference: str) -> str:
 class _Parser:
     """Below the root, elements alternate: an object, its properties, an object within one."""
 
-    def __init__(self, model: Model, file: str) -> None:
+    def __init__(self, model: CimModel, file: str) -> None:
         self.model, self.file = model, file
-        self.open: list[Item | str] = []
+        self.open: list[CimObject | str] = []
         self.text: list[str] = []
         self.expat = expat.ParserCreate(namespace_separator=" ")
         self.expat.buffer_text = True
@@ -150,7 +150,7 @@ class _Parser:
             raise self._refusal("a CIM difference model only changes another, and is not supported")
         if not self.open:
             self.open.append(name)
-        elif isinstance(owner := self.open[-1], Item):
+        elif isinstance(owner := self.open[-1], CimObject):
             key = name.rpartition(".")[2]
             self.open.append(key)
             target = attributes.get(f"{_RDF}resource") or attributes.get(f"{_RDF}nodeID")
@@ -161,20 +161,20 @@ class _Parser:
         else:
             self.open.append(self._item(name, attributes))
 
-    def _item(self, kind: str, attributes: dict[str, str]) -> Item:
+    def _item(self, kind: str, attributes: dict[str, str]) -> CimObject:
         given = (attributes.get(_RDF + key, "") for key in ("ID", "about", "nodeID"))
         name = _id(next(filter(None, given), "")) or f"unnamed {len(self.model.items)}"
-        new = Item(name, kind, self.file, self.expat.CurrentLineNumber)
+        new = CimObject(name, kind, self.file, self.expat.CurrentLineNumber)
         item = self.model.items.setdefault(name, new)
         self._classify(item, kind)
         if f"{_RDF}ID" in attributes:
             item.file, item.row = new.file, new.row
-        if len(self.open) > 1 and isinstance(owner := self.open[-2], Item):
+        if len(self.open) > 1 and isinstance(owner := self.open[-2], CimObject):
             self.model.refer(owner, str(self.open[-1]), name)
         return item
 
     @staticmethod
-    def _classify(item: Item, kind: str) -> None:
+    def _classify(item: CimObject, kind: str) -> None:
         if item.kind in _GENERAL:
             item.kind = kind
 
@@ -182,6 +182,6 @@ class _Parser:
         key = self.open.pop()
         if isinstance(key, str) and self.open and (text := "".join(self.text).strip()):
             owner = self.open[-1]
-            if isinstance(owner, Item):
+            if isinstance(owner, CimObject):
                 owner.values.setdefault(key, []).append(text)
         self.text.clear()

@@ -7,7 +7,7 @@ from pathlib import Path
 from hardenopt.errors import InputError, Problem
 from hardenopt.importers.case import PowerFlowCase
 from hardenopt.importers.cim.feeder import read_feeder
-from hardenopt.importers.cim.rdf import Model
+from hardenopt.importers.cim.rdf import CimModel
 from hardenopt.importers.draft import Notes
 from hardenopt.importers.network import Network
 from hardenopt.importers.powsybl import cgmes
@@ -24,7 +24,7 @@ def read(
 ) -> Network | PowerFlowCase:
     """All the files are one model, in which objects with the same id are the same."""
     paths = [path, *add]
-    model = Model(paths)
+    model = CimModel(paths)
     profiles = (profile for head in model.of("FullModel") for profile in head.every("profile"))
     if not any(map(_CGMES_PROFILE.search, profiles)):
         return read_feeder(model, path, notes, length_unit, crs)

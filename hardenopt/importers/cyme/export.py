@@ -24,7 +24,7 @@ _UNITS = {"SI": "m", "METRIC": "m", "IMPERIAL": "ft"}
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class ExportRow:
     """`network` is the feeder or substation that a section belongs to."""
 
     file: str
@@ -97,9 +97,9 @@ class Export:
 
     path: Path
     unit: str | None = None
-    tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+    tables: dict[str, list[ExportRow]] = field(default_factory=lambda: defaultdict(list))
 
-    def rows(self, *blocks: str) -> list[Row]:
+    def rows(self, *blocks: str) -> list[ExportRow]:
         return [row for block in blocks for row in self.tables.get(block, ())]
 
 
@@ -129,7 +129,7 @@ def read_export(path: Path) -> Export:
                 raise InputError(Problem(message, EXPORT_AGAIN, file, number))
         elif table == "SECTION" and (start := _NETWORK_LINE.fullmatch(line)):
             own = formats.get(key(start[1]), {"NETWORKID": 0, "HEADNODEID": 1})
-            row = Row(file, number, key(start[1]), own, start[2].split(","))
+            row = ExportRow(file, number, key(start[1]), own, start[2].split(","))
             network = row.text("NetworkID")
             export.tables["NETWORKS"].append(row)
         elif columns:
@@ -140,7 +140,7 @@ def read_export(path: Path) -> Export:
             if number == len(lines) and len(cells) < width:
                 message = "the file ends in the middle of a row"
                 raise InputError(Problem(message, "Copy the whole file.", file, number))
-            export.tables[table].append(Row(file, number, block, columns, cells, network))
+            export.tables[table].append(ExportRow(file, number, block, columns, cells, network))
         elif table not in ("", "GENERAL", *_UNITS):
             message = f"[{block[:40]}] has no FORMAT_ line to name its columns"
             raise InputError(Problem(message, EXPORT_AGAIN, file, number))

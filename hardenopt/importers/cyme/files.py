@@ -7,7 +7,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from hardenopt.errors import InputError, Problem, some
-from hardenopt.importers.cyme.export import EXPORT_AGAIN, Export, Row, read_export
+from hardenopt.importers.cyme.export import EXPORT_AGAIN, Export, ExportRow, read_export
 from hardenopt.importers.formats import CYME
 
 _EQUIPMENT = ("LINE", "LINEUNBALANCED", "TRANSFORMER", "CONDUCTOR", "CABLE", "SUBSTATION")
@@ -19,8 +19,8 @@ class Files:
 
     network: Export
     equipment: Export | None
-    loads: list[Row]
-    load_places: list[Row]
+    loads: list[ExportRow]
+    load_places: list[ExportRow]
 
 
 def gather(paths: Sequence[Path]) -> list[Files]:

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from hardenopt.errors import some
-from hardenopt.importers.cyme.export import Row
+from hardenopt.importers.cyme.export import ExportRow
 from hardenopt.importers.cyme.files import Files
-from hardenopt.importers.cyme.sections import Site
+from hardenopt.importers.cyme.sections import LoadBuses
 from hardenopt.importers.draft import Notes, counted
 from hardenopt.importers.model_names import distinct
 from hardenopt.importers.network import Load
@@ -19,7 +19,7 @@ Customer = tuple[str, str, str]
 """The section, the load on it, and the customer number."""
 
 
-def read_loads(files: Files, sites: Mapping[str, Site], notes: Notes) -> list[Load]:
+def read_loads(files: Files, sites: Mapping[str, LoadBuses], notes: Notes) -> list[Load]:
     """`sites` has no entry for a section that is disconnected."""
     customers = _one_model(files.loads, notes)
     places = {(r.text("SectionID"), r.text("DeviceNumber")): r for r in files.load_places}
@@ -48,7 +48,7 @@ def read_loads(files: Files, sites: Mapping[str, Site], notes: Notes) -> list[Lo
     return loads
 
 
-def demand_kw(row: Row, form: str = "ValueType", phase: str = "") -> float:
+def demand_kw(row: ExportRow, form: str = "ValueType", phase: str = "") -> float:
     kind, value = row.choice(form, _VALUE_TYPES, "KW_KVAR"), row.value(f"Value1{phase}")
     if kind == "AMP_PF" and value:
         fix = "In CYME, show the loads in kW or kVA, and export them again."
@@ -62,18 +62,18 @@ def demand_kw(row: Row, form: str = "ValueType", phase: str = "") -> float:
     return value * (factor / 100 if factor > 1 else factor)
 
 
-def _customers(rows: list[Row]) -> float:
+def _customers(rows: list[ExportRow]) -> float:
     return sum(row.value("NumberOfCustomer") for row in rows)
 
 
-def _leave_out(why: str, rows: list[Row], whole: bool, notes: Notes) -> None:
+def _leave_out(why: str, rows: list[ExportRow], whole: bool, notes: Notes) -> None:
     kw = max(sum(map(demand_kw, rows)), 0)
     notes.leave_out(why, kw=kw, customers=_customers(rows) or whole)
 
 
-def _one_model(rows: list[Row], notes: Notes) -> dict[Customer, list[Row]]:
+def _one_model(rows: list[ExportRow], notes: Notes) -> dict[Customer, list[ExportRow]]:
     """Load models, such as summer and winter, are alternatives and must not be added up."""
-    models: dict[str, dict[Customer, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    models: dict[str, dict[Customer, list[ExportRow]]] = defaultdict(lambda: defaultdict(list))
     total: dict[str, float] = defaultdict(float)
     for row in rows:
         row.check_width()

@@ -11,7 +11,7 @@ from hardenopt.errors import InputError, Problem
 from hardenopt.importers.cyme.export import EXPORT_AGAIN, Export
 from hardenopt.importers.cyme.files import Files, gather
 from hardenopt.importers.cyme.loads import demand_kw, read_loads
-from hardenopt.importers.cyme.sections import Sections
+from hardenopt.importers.cyme.sections import CymeSections
 from hardenopt.importers.draft import Notes, counted
 from hardenopt.importers.geo import Coordinates
 from hardenopt.importers.model_units import Point, in_degrees
@@ -36,7 +36,7 @@ def _network(files: Files, notes: Notes, unit: str | None, crs: str | None) -> N
     if not (unit := export.unit or unit):
         message = "the file has neither [SI] nor [IMPERIAL] to give its unit of length"
         raise InputError(Problem(message, "Give --length-unit.", file))
-    sections = Sections(export, files.equipment, unit, notes)
+    sections = CymeSections(export, files.equipment, unit, notes)
     if not any(branch.kind == "line" for branch in sections.branches):
         raise InputError(Problem("no section has a line or a cable", EXPORT_AGAIN, file))
     if files.equipment is None:
@@ -72,7 +72,7 @@ def _network(files: Files, notes: Notes, unit: str | None, crs: str | None) -> N
 
 
 def _without_stubs(
-    sections: Sections, loads: list[Load], sources: set[str]
+    sections: CymeSections, loads: list[Load], sources: set[str]
 ) -> tuple[list[Branch], list[Load]]:
     """CYME draws a load or a capacitor on a short section of its own, which is no branch."""
     degree = Counter(bus for b in sections.branches for bus in (b.from_bus, b.to_bus))
@@ -87,7 +87,7 @@ def _without_stubs(
     return kept, [load._replace(bus=stubs.get(load.bus, load.bus)) for load in loads]
 
 
-def _sources(files: Files, sections: Sections, notes: Notes) -> dict[str, float]:
+def _sources(files: Files, sections: CymeSections, notes: Notes) -> dict[str, float]:
     """Each source's node and voltage in kV."""
     export = files.network
     heads = [row.needed("NodeID") for row in export.rows("SOURCE", "HEADNODES", "SOURCEEQUIVALENT")]
@@ -138,7 +138,7 @@ def _source_voltages(files: Files) -> dict[str, float]:
 
 
 def _places(
-    export: Export, sections: Sections, branches: list[Branch], crs: str | None
+    export: Export, sections: CymeSections, branches: list[Branch], crs: str | None
 ) -> tuple[Coordinates, list[Branch]]:
     """The export does not name its coordinate system. With one, lines also get their routes."""
     points: dict[str, Point] = {}

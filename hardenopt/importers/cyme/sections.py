@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from hardenopt.errors import some
-from hardenopt.importers.cyme.export import Export, Row, key
+from hardenopt.importers.cyme.export import Export, ExportRow, key
 from hardenopt.importers.draft import Notes, count, counted
 from hardenopt.importers.model_units import km_per
 from hardenopt.importers.network import Branch, Device
@@ -45,24 +45,24 @@ _CABLE_MICROSIEMENS_PER_KM = 15.0
 
 
 @dataclass(frozen=True)
-class Site:
+class LoadBuses:
     """The buses for a section's loads: those at its from end, and all others."""
 
     near: str
     far: str
 
 
-class Sections:
+class CymeSections:
     """What the sections of a network file come to. `kv` holds the transformers' secondaries."""
 
     def __init__(self, network: Export, equipment: Export | None, unit: str, notes: Notes) -> None:
         self.branches: list[Branch] = []
         self.devices: list[Device] = []
-        self.sites: dict[str, Site] = {}
+        self.sites: dict[str, LoadBuses] = {}
         self.kv: dict[str, float] = {}
         self.inner: dict[str, str] = {}
         """The buses added within sections, and the node that each stands beside."""
-        self.motors: list[Row] = []
+        self.motors: list[ExportRow] = []
         self.bare: list[str] = []
         """The sections with nothing on them."""
         self._notes, self._unit_km, self._equipment = notes, km_per(unit), equipment
@@ -76,7 +76,7 @@ class Sections:
         self._abnormal: list[str] = []
         self._shunts: Counter[str] = Counter()
 
-        self.rows: dict[str, Row] = {}
+        self.rows: dict[str, ExportRow] = {}
         for row in network.rows("SECTION"):
             if self.rows.setdefault(row.needed("SectionID"), row) is not row:
                 raise row.error(f"section {row.text('SectionID')} appears twice", "SectionID")
@@ -85,8 +85,8 @@ class Sections:
             self._add(name, row, held[name])
         self._report()
 
-    def _held(self, network: Export) -> dict[str, list[tuple[str, Row]]]:
-        held: dict[str, list[tuple[str, Row]]] = defaultdict(list)
+    def _held(self, network: Export) -> dict[str, list[tuple[str, ExportRow]]]:
+        held: dict[str, list[tuple[str, ExportRow]]] = defaultdict(list)
         for block, rows in network.tables.items():
             kind = re.sub(r"SETTINGS?$", "", block)
             if kind in _UNSUPPORTED and rows:
@@ -102,7 +102,7 @@ class Sections:
                     held[name].append((kind, row))
         return held
 
-    def _add(self, name: str, section: Row, held: list[tuple[str, Row]]) -> None:
+    def _add(self, name: str, section: ExportRow, held: list[tuple[str, ExportRow]]) -> None:
         start, end = section.needed("FromNodeID"), section.needed("ToNodeID")
         phases = section.phases("Phase") or "ABC"
         lines, transformers, devices = [], [], []
@@ -136,7 +136,11 @@ class Sections:
         # What is in series, from the from node on.
         transformers.sort(key=lambda found: _end(found[1]) == "to")
         before = [t for t in transformers if _end(t[1]) != "to"]
-        chain: list[Branch | tuple[str, Row]] = [*before, *lines, *transformers[len(before) :]]
+        chain: list[Branch | tuple[str, ExportRow]] = [
+            *before,
+            *lines,
+            *transformers[len(before) :],
+        ]
         ends = {_end(row) or "from" for _, row in devices}
         if not chain or (lines and len(ends) == 2):
             # With a device at each end, the line's loads need a bus between them.
@@ -165,7 +169,7 @@ class Sections:
         far = end
         if lines and not transformers and "to" in ends:
             far = buses[-2]
-        self.sites[name] = Site(far if devices or transformers else start, far)
+        self.sites[name] = LoadBuses(far if devices or transformers else start, far)
 
     def _leave_out(self, name: str, lines: list[Branch], devices: int) -> None:
         self._notes.leave_out("disconnected", devices=devices)
@@ -174,7 +178,7 @@ class Sections:
             self._notes.leave_out("disconnected", **{k: v for k, v in amount.items() if v > 0})
         self._disconnected.append(name)
 
-    def _line(self, name: str, kind: str, row: Row) -> Branch:
+    def _line(self, name: str, kind: str, row: ExportRow) -> Branch:
         length = row.value("Length", math.nan if row.has("Length") else None)
         if length < 0:
             raise row.error("the length is negative", "Length")
@@ -195,7 +199,7 @@ class Sections:
         per_km = km_per("mi") if self._equipment.unit == "ft" else 1.0
         return max(row.value(f"B{phase}") for phase in "abc") / per_km > _CABLE_MICROSIEMENS_PER_KM
 
-    def _closed_phases(self, row: Row) -> str:
+    def _closed_phases(self, row: ExportRow) -> str:
         if row.status() == "disconnected":
             return ""
         normally_open = row.choice("NStatus", {"0": "", "1": "open"}, "")
@@ -209,7 +213,7 @@ class Sections:
         return phases
 
     def _voltages(
-        self, kind: str, row: Row, buses: tuple[str, str], nodes: tuple[str, str], name: str
+        self, kind: str, row: ExportRow, buses: tuple[str, str], nodes: tuple[str, str], name: str
     ) -> None:
         """State a transformer's secondary voltage, and add the branch to any tertiary."""
         primary, secondary = buses[::-1] if row.text("FromNodeID") == nodes[1] else buses
@@ -249,5 +253,5 @@ class Sections:
             notes.warn(f"The demand of {which} is not read. Each is one customer, of 0 kW.")
 
 
-def _end(row: Row) -> str:
+def _end(row: ExportRow) -> str:
     return row.choice("Location", _ENDS, "")

@@ -19,7 +19,7 @@ from hardenopt.importers.gis.feeders import YARD_M, Feeders
 from hardenopt.importers.gis.survey import DEVICE_M, SERVICE_M, Lines, Survey
 from hardenopt.importers.gis.topology import COINCIDENT_M, DrawnNetwork
 from hardenopt.importers.network import HIGHEST_KV, Branch, Bus, Device, Load, Network, Pole
-from hardenopt.importers.primary import Supply
+from hardenopt.importers.primary import NormalSupply
 from hardenopt.study.schema import DEVICES
 
 FINDINGS = "import-findings.csv"
@@ -278,7 +278,7 @@ def _poles(survey: Survey, rows: _Rows, center: geo.Place) -> list[Pole]:
 
 def _note_findings(survey: Survey, network: Network) -> None:
     if any(found.finding == "island" for found in survey.findings):
-        supplied = Supply(network).owner
+        supplied = NormalSupply(network).owner
         total = sum(load.customers or 0 for load in network.loads)
         if lost := sum(x.customers or 0 for x in network.loads if x.bus not in supplied):
             survey.notes.warn(f"Those islands hold {lost:,.0f} of the {total:,.0f} customers.")

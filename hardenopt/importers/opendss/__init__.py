@@ -16,7 +16,7 @@ from hardenopt.importers.network import LOWEST_KV, Branch, Bus, Device, Load, Ne
 from hardenopt.importers.opendss.elements import Element, Elements, build_elements
 from hardenopt.importers.opendss.script import Circuit, read_script
 from hardenopt.importers.opendss.units import UNIT_KM, UNITS, has_length, infer_unit, length_km
-from hardenopt.importers.primary import Supply
+from hardenopt.importers.primary import NormalSupply
 
 CABLE_NF_PER_KM = 20.0
 """Overhead lines have about 7 to 12 nF/km; the cables of the IEEE and EPRI feeders 26 to 260."""
@@ -78,7 +78,7 @@ def _may_need_unit(circuit: Circuit, elements: Elements) -> list[Element]:
         return []
     outline = _network(circuit, elements, "mi", Notes())
     outline.check()
-    inside = set(Supply(outline).buses)
+    inside = set(NormalSupply(outline).buses)
     return [element for element in elements.branches if inside.issuperset(element.buses)]
 
 

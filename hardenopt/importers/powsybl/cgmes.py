@@ -11,7 +11,7 @@ import pandas as pd
 from hardenopt.errors import InputError, Problem, some
 from hardenopt.importers.case import TRANSFORMER, PowerFlowCase
 from hardenopt.importers.cim.places import locate
-from hardenopt.importers.cim.rdf import Item, Model, checked_text
+from hardenopt.importers.cim.rdf import CimModel, CimObject, checked_text
 from hardenopt.importers.draft import Notes, count
 from hardenopt.importers.geo import distance_km
 from hardenopt.importers.model_units import Point
@@ -25,7 +25,7 @@ _NEEDED = (
 _FILES = "Import the EQ, TP and SSH files together, with the boundary files that they refer to."
 
 
-def read_case(paths: Sequence[Path], model: Model, notes: Notes) -> PowerFlowCase:
+def read_case(paths: Sequence[Path], model: CimModel, notes: Notes) -> PowerFlowCase:
     """`model` is what the files hold."""
     with_lines = {line.file for line in model.of("ACLineSegment")}
     main = next((path for path in paths if path.name in with_lines), paths[0])
@@ -53,9 +53,9 @@ def read_case(paths: Sequence[Path], model: Model, notes: Notes) -> PowerFlowCas
     return library.with_slack(replace(case, name=main.stem.removesuffix("_EQ")), notes)
 
 
-def _places(model: Model, converted: dict[str, str], path: Path) -> dict[str, Point]:
+def _places(model: CimModel, converted: dict[str, str], path: Path) -> dict[str, Point]:
     """The longitude and latitude of each voltage level, which are its substation's."""
-    levels: dict[Item, list[str]] = defaultdict(list)
+    levels: dict[CimObject, list[str]] = defaultdict(list)
     for level in model.of("VoltageLevel"):
         if level.id in converted:
             levels[model.follow(level, "Substation") or level].append(converted[level.id])

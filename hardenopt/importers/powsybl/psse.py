@@ -20,7 +20,7 @@ from hardenopt.importers.case import PowerFlowCase
 from hardenopt.importers.draft import Notes, count, counted, mw
 from hardenopt.importers.model_units import km_per
 from hardenopt.importers.powsybl import library
-from hardenopt.importers.powsybl.raw import Raw, Record, read_raw
+from hardenopt.importers.powsybl.raw import Raw, RawRecord, read_raw
 
 _SLACK, _ISOLATED = 3, 4
 _BUS_FIELDS = {"BASKV": "kv", "VA": "slack_deg", "NVLO": "min_voltage_pu", "NVHI": "max_voltage_pu"}
@@ -84,7 +84,7 @@ class _Version33:
         self.off: Counter[str] = Counter()
         self._circuits: Counter[tuple[frozenset[int], str]] = Counter()
         self._lines: dict[str, tuple[float, float]] = {}
-        self.buses: dict[int, Record] = {}
+        self.buses: dict[int, RawRecord] = {}
         for bus in raw.firsts("bus"):
             if self.buses.setdefault(bus.code("I", range(1, 10**9), 0), bus) is not bus:
                 raise bus.error("this bus appears twice", "I")
@@ -102,7 +102,7 @@ class _Version33:
         if merged := len(live) - joined.n_subsets:
             notes.assume(f"Closed switching devices join {count(merged, 'bus')} to others.")
 
-    def _bus(self, record: Record, field: str = "I") -> int:
+    def _bus(self, record: RawRecord, field: str = "I") -> int:
         """The bus that stands for the one named, or 0 if it is isolated."""
         # A minus sign marks the metered end.
         number = abs(record.number(field, None))
@@ -111,7 +111,7 @@ class _Version33:
         return self.home.get(int(number), 0)
 
     def _served(
-        self, record: Record, noun: str, fields: str = "I", states: range = range(2)
+        self, record: RawRecord, noun: str, fields: str = "I", states: range = range(2)
     ) -> list[int]:
         """The buses of what is in service. What is not has none, and is counted."""
         buses = [self._bus(record, field) for field in fields]
@@ -120,7 +120,7 @@ class _Version33:
         self.off[noun] += 1
         return []
 
-    def _circuit(self, record: Record, buses: list[int]) -> str:
+    def _circuit(self, record: RawRecord, buses: list[int]) -> str:
         name = re.sub(r"[^A-Za-z0-9]", "", record.fields.get("CKT", "")) or "1"
         self._circuits[key := (frozenset(buses), name)] += 1
         return name if self._circuits[key] == 1 else f"{name}.{self._circuits[key]}"
@@ -266,7 +266,7 @@ class _Version33:
         return dict(km.dropna())
 
 
-def _rating(record: Record) -> float:
+def _rating(record: RawRecord) -> float:
     if (rating := record.number("RATE")) < 0:
         raise record.error("the rating is negative", "RATE")
     return rating

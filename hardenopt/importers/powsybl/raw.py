@@ -18,7 +18,7 @@ _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[,/]|[^\s,/]+""")
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class RawRecord:
     file: str
     row: int
     fields: dict[str, str]
@@ -48,9 +48,9 @@ class Raw:
     """`sections` holds, for each item of a section, its one or more records."""
 
     base_mva: float
-    sections: dict[str, list[list[Record]]]
+    sections: dict[str, list[list[RawRecord]]]
 
-    def firsts(self, section: str) -> list[Record]:
+    def firsts(self, section: str) -> list[RawRecord]:
         return [item[0] for item in self.sections[section]]
 
 
@@ -119,7 +119,7 @@ def read_raw(path: Path) -> Raw:
     if re.match(r"\s*[1-9]", body[0][1]):
         layouts.pop("system-wide", None)
 
-    sections: dict[str, list[list[Record]]] = defaultdict(list)
+    sections: dict[str, list[list[RawRecord]]] = defaultdict(list)
     rest, ending = iter(body), ""
     for name, fields in layouts.items():
         if name == "switching device" and "BEGIN TRANSFORMER" in ending.upper():
@@ -141,7 +141,7 @@ def read_raw(path: Path) -> Raw:
     return Raw(base, sections)
 
 
-def _version(head: Record, line: str, first_bus: str) -> int:
+def _version(head: RawRecord, line: str, first_bus: str) -> int:
     version = int(head.number("REV"))
     if not version:
         # Up to version 30 only a comment names the version, and a bus has 11 fields.
@@ -154,8 +154,8 @@ def _version(head: Record, line: str, first_bus: str) -> int:
 
 
 def _more(
-    first: Record, section: str, fields: list[str], rest: Iterator[tuple[int, str]]
-) -> Iterator[Record]:
+    first: RawRecord, section: str, fields: list[str], rest: Iterator[tuple[int, str]]
+) -> Iterator[RawRecord]:
     """The records that continue an item."""
     following = fields[1:]
     if section == "transformer" and not first.number("K"):
@@ -168,8 +168,8 @@ def _more(
         yield _record(first.file, *line, names)
 
 
-def _record(file: str, row: int, line: str, names: str) -> Record:
-    return Record(file, row, dict(zip(names.split(), _cells(line), strict=False)))
+def _record(file: str, row: int, line: str, names: str) -> RawRecord:
+    return RawRecord(file, row, dict(zip(names.split(), _cells(line), strict=False)))
 
 
 def _cells(line: str) -> list[str]:

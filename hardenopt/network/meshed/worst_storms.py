@@ -12,7 +12,7 @@ from hardenopt.simulation.model import Plan
 from hardenopt.simulation.sampling import Draws
 
 
-class Storm(NamedTuple):
+class WorstStorm(NamedTuple):
     """All the samples in which the same elements fail under each plan.
 
     `sample` is the one of them with the most risk. `failed` and `share` go by plan.
@@ -25,7 +25,7 @@ class Storm(NamedTuple):
 
 def worst_storms(
     simulator: MeshSimulator, plans: Sequence[Plan], draws: Draws, count: int
-) -> list[Storm]:
+) -> list[WorstStorm]:
     """The plans take turns to add their storm with the largest share of their own risk."""
     name = simulator.measure.name
     calm = np.array([simulator.undamaged(plan)[name] for plan in plans])
@@ -38,7 +38,7 @@ def worst_storms(
     model, sampler = simulator.model, simulator.sampler
     states = [model.states(plan) for plan in plans]
     highest = sampler.max_failure_probability(states)
-    merged: dict[tuple[bytes, ...], Storm] = {}
+    merged: dict[tuple[bytes, ...], WorstStorm] = {}
     for part in batches(len(harmful), simulator.batch):
         at = harmful[part]
         damage = sampler.damage(Draws(draws.scenario[at], draws.weight[at], draws.key[at]), highest)
@@ -46,7 +46,7 @@ def worst_storms(
         for job, sample in enumerate(at.tolist()):
             failed = [one.failed[one.start[job] : one.start[job + 1]] for one in jobs]
             key = tuple(elements.tobytes() for elements in failed)
-            storm = merged.setdefault(key, Storm(sample, failed, np.zeros(len(plans))))
+            storm = merged.setdefault(key, WorstStorm(sample, failed, np.zeros(len(plans))))
             storm.share[:] += share[:, sample]
 
     storms = list(merged.values())
