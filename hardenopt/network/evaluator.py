@@ -22,6 +22,7 @@ from hardenopt.simulation.sampling import Damage, Draws
 from hardenopt.simulation.simulator import Simulator, Stream
 
 PLANS_AT_ONCE = 32
+REPORTED_EFFORT = 0.08
 _SCORED_CELLS, _SCORED_SAMPLED = 2e9, 64
 
 
@@ -66,6 +67,10 @@ class Evaluator(Simulator):
         `attention`. With a `period`, the gains are in the losses' excess over that return period's.
         A project's gain is the sum over its upgrades, which unless it is `spread` is its true one.
         """
+
+    def reported_gains(self, plan: Plan, attention: Floats) -> Floats:
+        """Without any bias that a search accepts for less noise."""
+        return self.gains(plan, "values", REPORTED_EFFORT, attention).value
 
     @property
     @abstractmethod
@@ -153,7 +158,7 @@ class Evaluator(Simulator):
         leads = np.flatnonzero(asked & units.leads)
         if self.states is None or (others & ~asked).any():
             attention = (asked | others).astype(np.float64)
-            values = units.total(self.gains(plan, "values", 0.08, attention).value)
+            values = units.total(self.reported_gains(plan, attention))
         if self.states is None:
             leads = leads[self.spread[leads]]
             leads = leads[np.argsort(-np.abs(values[leads]), kind="stable")[: self.most_scored]]

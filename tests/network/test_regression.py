@@ -30,7 +30,8 @@ def grid(tmp_path, monkeypatch, sampled):
     return study, evaluator, reference.Enumeration(case, reference.load_lost)
 
 
-def test_gains_equal_enumeration(grid):
+def test_gains_equal_enumeration(grid, monkeypatch):
+    monkeypatch.setattr(regression, "KEPT_FAILURES", 0)
     study, evaluator, truth = grid
     ids, upgrades = list(study.upgrades["id"]), truth.case.upgrades
     for plan in (set(), {"harden-T0", "harden-T3", "new-L6", "uprate-c"}):
@@ -43,6 +44,15 @@ def test_gains_equal_enumeration(grid):
             error = math.sqrt(gains.variance[u])
             assert abs(gains.value[u] - exact) <= 4 * error + 1e-9
             assert error < 0.02 * truth.risk()
+
+
+def test_a_reported_value_is_free_of_the_weaker_plan(grid, monkeypatch):
+    _, evaluator, truth = grid
+    monkeypatch.setattr(regression, "KEPT_FAILURES", 1)
+    bought = {"harden-T0", "harden-T3", "harden-T6"}
+    plan = plan_of(evaluator.model, bought)
+    exact = sum(truth.risk(bought - {name}) - truth.risk(bought) for name in bought)
+    assert evaluator.upgrade_values(plan).sum() == pytest.approx(exact, rel=0.02)
 
 
 def test_threads_change_no_slope(grid):

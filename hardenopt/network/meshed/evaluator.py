@@ -10,7 +10,7 @@ import pandas as pd
 
 from hardenopt.arrays import Floats, Ints
 from hardenopt.errors import InputError
-from hardenopt.network.evaluator import Evaluator, ImportanceTables, Outages
+from hardenopt.network.evaluator import REPORTED_EFFORT, Evaluator, ImportanceTables, Outages
 from hardenopt.network.meshed import cutsets
 from hardenopt.network.meshed.benefits import meshed_benefits
 from hardenopt.network.meshed.gains import paired_gains
@@ -30,7 +30,7 @@ from hardenopt.simulation.simulator import Stream
 
 _JOBS_PER_SAMPLE = 60
 # With a regression, these shares of them are its storms and the re-simulations beside it.
-_REGRESSED, _FLIPPED = 0.25, 0.25
+_REGRESSED, _FLIPPED = 0.35, 0.15
 
 
 class MeshEvaluator(MeshSimulator, Evaluator):
@@ -40,12 +40,26 @@ class MeshEvaluator(MeshSimulator, Evaluator):
     def gains(
         self, plan: Plan, stream: str, effort: float, attention: Floats, period: float | None = None
     ) -> Gains:
-        jobs, money = max(int(effort * self.search_jobs), 1000), self.model.money
-        regression = None
+        jobs, regression = max(int(effort * self.search_jobs), 1000), None
         if self._regression is not None:
             regression = self._regression, Stream(f"{stream} severe", int(_REGRESSED * jobs))
             jobs = int(_FLIPPED * jobs)
-        draws = self.draw(Stream(stream, max(jobs // 8, 200)))
+        return self._gains(plan, stream, jobs, attention, period, regression)
+
+    def reported_gains(self, plan: Plan, attention: Floats) -> Floats:
+        jobs = max(int(REPORTED_EFFORT * self.search_jobs), 1000)
+        return self._gains(plan, "values", jobs, attention, None, None).value
+
+    def _gains(
+        self,
+        plan: Plan,
+        stream: str,
+        jobs: int,
+        attention: Floats,
+        period: float | None,
+        regression: tuple[Regression, Stream] | None,
+    ) -> Gains:
+        draws, money = self.draw(Stream(stream, max(jobs // 8, 200))), self.model.money
         jobs = max(jobs - len(draws), len(draws))
         found = paired_gains(self, plan, draws, jobs, attention, period, self._pieces, regression)
         found *= self._mean_duration

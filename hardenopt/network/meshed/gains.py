@@ -24,8 +24,8 @@ from hardenopt.simulation.sampling import Draws
 from hardenopt.simulation.simulator import Stream
 from hardenopt.simulation.summary import loss_at
 
-# A regression is precise for an element that the plan leaves exposed, and that may still stand.
-_LEAST_PLANNED, _MOST_PLANNED = 0.4, 0.95
+# A regression cannot measure an element that nearly always fails.
+_MOST_REGRESSED = 0.95
 _ROUNDING = 1e-9
 _STORM_CELLS = 40_000_000
 
@@ -71,11 +71,11 @@ def paired_gains(
     pieces: Pieces | None = None,
     regression: tuple[Regression, Stream] | None = None,
 ) -> Gains:
-    """Unbiased gains from about `most_jobs` re-simulations, shared out by `attention`.
+    """Gains from about `most_jobs` re-simulations, shared out by `attention`.
 
     With a `period`, they are gains in the losses' excess over the loss of that return period.
     The upgrades of each of the `pieces` share what they gain together. A `regression` on a stream
-    of its own takes the place of flips in severe storms, for the elements that it measures well.
+    of its own takes the place of flips in severe storms. Without it, the gains are unbiased.
     """
     model, elements = simulator.model, simulator.elements
     count = -(-len(draws) // storms_at_once(simulator))
@@ -98,8 +98,7 @@ def paired_gains(
     sampled = np.maximum(simulator.element_failure(plan, or_without=True), 1e-100)
     regressed = np.zeros(sampled.shape, dtype=bool)
     if regression is not None:
-        planned = simulator.element_failure(plan)
-        regressed = (planned > _LEAST_PLANNED * sampled) & (planned < _MOST_PLANNED)
+        regressed = simulator.element_failure(plan) < _MOST_REGRESSED
         regressed &= regression[0].severe & (interest[:elements, None] > 0)
     jobs = max(most_jobs // count, 1)
     found = reduce(
@@ -129,10 +128,8 @@ def paired_gains(
         return Gains(value, variance)
     # The effects are heavy-tailed, so either variance alone would make a lucky trial look sure.
     np.add.at(variance, changes.upgrade, expected)
-    reach, rate = (
-        np.zeros((2, len(plan))),
-        np.tile(model.rate * regression[0].severe, (elements, 1)),
-    )
+    reach = np.zeros((2, len(plan)))
+    rate = np.tile(model.rate * regression[0].severe, (elements, 1))
     reach[0, rows] = share_out(simulator, plan, asset, state, Slopes(rate, rate)).value
     np.add.at(reach[1], changes.upgrade, changes.sign * altered)
     reach[1] *= model.study.upgrade_action == "uprate"

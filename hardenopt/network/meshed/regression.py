@@ -23,6 +23,7 @@ SEVERE = 24
 """The mean count of failed lines and buses from which a scenario is severe."""
 LARGE = 1000
 """The count of lines from which flips are too few to measure each one well."""
+KEPT_FAILURES = 0.2
 _LEAST_SHARE = 0.25
 _BATCH = 512
 
@@ -46,9 +47,14 @@ class Regression:
         return self.share > 0
 
     def slopes(self, plan: Plan, stream: Stream, level: float = -np.inf) -> Slopes:
-        """Unbiased where an element can both fail and stand. Losses count as at least `level`."""
+        """For the elements that can both fail and stand. Losses count as at least `level`.
+
+        A strengthened element would fail too seldom to be measured, so it keeps a part of its
+        failures. The slopes are unbiased for that slightly weaker plan, which serves a search.
+        """
         simulator = self.simulator
-        failure = simulator.element_failure(plan)
+        as_is = simulator.element_failure(simulator.model.nothing)
+        failure = np.maximum(simulator.element_failure(plan), KEPT_FAILURES * as_is)
         scenario, loss, storm, element = self._simulate(plan, failure, stream)
         loss, scenarios = np.maximum(loss, level), len(self.share)
         count = np.bincount(scenario, minlength=scenarios)[scenario]

@@ -25,6 +25,7 @@ _TRUST = 0.15
 """The share of the budget that one round may take back."""
 _MEMORY = 0.6
 """The weight of the earlier rounds' gains."""
+_POOLED_FORGETTING = 0.35
 _LEAST_ATTENTION, _LEAST_POOLED_ATTENTION = 0.03, 0.005
 
 
@@ -52,9 +53,11 @@ class LocalSearch:
         self.history.append(self.plan)
 
     def remeasure(self, stream: str, effort: float, memory: float) -> None:
-        """Each round counts by the simulations that an upgrade got in it."""
+        """Each round counts by the attention that an upgrade got in it."""
         attention = self._attention()
         new = self.objective.gains(self.plan, stream, effort, attention)
+        if new.reach is not None:  # A regression measures all alike, and needs a longer average.
+            memory, attention = memory**_POOLED_FORGETTING, np.ones(len(attention))
         weight = (1 - memory) * attention
         self._weight = memory * self._weight + weight
         share = weight / np.maximum(self._weight, 1e-300)
