@@ -20,14 +20,21 @@ class Gains:
     value: Floats
     variance: Floats
     reach: Floats | None = None
+    cost: Floats | float = 0.0
+    """What has been taken off each value, and is known exactly."""
 
     def __add__(self, other: "Gains") -> "Gains":
         reach = None if self.reach is None or other.reach is None else self.reach + other.reach
-        return Gains(self.value + other.value, self.variance + other.variance, reach)
+        return Gains(
+            self.value + other.value, self.variance + other.variance, reach, self.cost + other.cost
+        )
 
     def __mul__(self, factor: float | Floats) -> "Gains":
         reach = None if self.reach is None else factor * self.reach
-        return Gains(factor * self.value, factor**2 * self.variance, reach)
+        return Gains(factor * self.value, factor**2 * self.variance, reach, factor * self.cost)
+
+    def less(self, cost: Floats) -> "Gains":
+        return Gains(self.value - cost, self.variance, self.reach, self.cost + cost)
 
     def cautious(self, errors: float) -> Floats:
         """The values less this many standard errors, or pooled where they have a reach."""
@@ -37,13 +44,15 @@ class Gains:
 
     def pooled(self) -> "Gains":
         """The posterior of each gain, which draws it toward what its reach predicts."""
-        value, variance = self.value.copy(), self.variance.copy()
-        for reach in () if self.reach is None else self.reach:
+        if self.reach is None:
+            return self
+        value, variance = self.value + self.cost, self.variance.copy()
+        for reach in self.reach:
             if (own := (reach > 0) & (variance > 0)).any():
                 scale = reach[own]
                 effect, noise = _posterior(value[own] / scale, variance[own] / scale**2)
                 value[own], variance[own] = scale * effect, scale**2 * noise
-        return Gains(value, variance)
+        return Gains(value - self.cost, variance)
 
 
 def _posterior(effect: Floats, noise: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Gains by regression in severe storms, against enumeration on a small grid."""
+"""Gains and importance by regression in severe storms, against enumeration on a small grid."""
 
 import math
 
@@ -8,7 +8,7 @@ import pytest
 import hardenopt
 from hardenopt.api.context import prepare
 from hardenopt.api.study import model_of, plan_of
-from hardenopt.network.meshed import regression
+from hardenopt.network.meshed import importance, regression
 from hardenopt.runtime import Run
 from hardenopt.simulation.gains import Gains
 from hardenopt.simulation.simulator import Stream
@@ -52,7 +52,27 @@ def test_a_reported_value_is_free_of_the_weaker_plan(grid, monkeypatch):
     bought = {"harden-T0", "harden-T3", "harden-T6"}
     plan = plan_of(evaluator.model, bought)
     exact = sum(truth.risk(bought - {name}) - truth.risk(bought) for name in bought)
-    assert evaluator.upgrade_values(plan).sum() == pytest.approx(exact, rel=0.02)
+    evaluator.samples = 200_000
+    assert evaluator.upgrade_values(plan)[plan].sum() == pytest.approx(exact, rel=0.02)
+
+
+def test_raw_equals_enumeration(grid, monkeypatch):
+    _, evaluator, truth = grid
+    monkeypatch.setattr(importance, "_FORCED_JOBS_PER_SAMPLE", 0)
+    monkeypatch.setattr(importance, "_FORCED_STORMS", 20_000)
+    rise, variance = importance.Importance(evaluator).risk_increase_if_failed
+    for asset, element in enumerate(evaluator.element):
+        exact, error = truth.forced(asset, 1) - truth.risk(), math.sqrt(variance[element])
+        assert abs(rise[element] - exact) <= 4 * error + 1e-9
+        assert error < 0.03 * truth.forced(asset, 1)
+
+
+def test_a_known_cost_is_not_pooled_with_the_noisy_gains():
+    random = np.random.default_rng(0)
+    value, cost, ones = random.normal(1, 5, 50), random.uniform(0, 9, 50), np.ones(50)
+    gross = Gains(value, 25 * ones, ones[None])
+    net = gross.less(cost) * 0.25 + gross.less(cost) * 0.75
+    assert net.pooled().value == pytest.approx((gross * 0.25 + gross * 0.75).pooled().value - cost)
 
 
 def test_threads_change_no_slope(grid):

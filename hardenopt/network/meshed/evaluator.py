@@ -65,7 +65,7 @@ class MeshEvaluator(MeshSimulator, Evaluator):
         found *= self._mean_duration
         if money is None or period is not None:
             return found
-        return replace(found, value=found.value - money.added)
+        return found.less(money.added)
 
     @property
     def search_jobs(self) -> int:

@@ -13,13 +13,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from hardenopt.arrays import Floats, Ints
+from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.network.meshed import cutsets
 from hardenopt.network.meshed.efficiency import betweenness
 from hardenopt.network.meshed.gains import by_cell, share_out, storms_at_once
 from hardenopt.network.meshed.grid import Jobs
 from hardenopt.network.meshed.jobs import equal_jobs, owners
-from hardenopt.network.meshed.regression import LARGE, Slopes
+from hardenopt.network.meshed.regression import Slopes, regression_of
 from hardenopt.network.meshed.simulator import MeshSimulator, Storms
 from hardenopt.runtime import batches
 from hardenopt.simulation.estimate import Score
@@ -34,6 +34,8 @@ _GROUPS = 21
 _FORCED_JOBS_PER_SAMPLE = 15
 # Forcing every element in one storm costs elements × lines, so a very large grid gets few storms.
 _FORCED_STORMS, _FEWEST_FORCED, _FORCED_CELLS_PER_SAMPLE = 200, 4, 1_000_000
+# A regression is as precise as forcing only where an element fails with at least this chance.
+_REGRESSED_PER_SAMPLE, _LEAST_REGRESSED = 3, 0.03
 
 
 @dataclass(frozen=True)
@@ -104,8 +106,8 @@ class Importance:
     def risk_increase_if_failed(self) -> tuple[Floats, Floats]:
         """R¹ − R by element, and its variance; NaN for elements that have no assets.
 
-        On a large grid, an element that the hazard never fails gets fewer storms. No plan gains
-        from it, and its lone failure is most of its RAW.
+        Where storms are severe, a regression measures the elements that often fail in them, and
+        only the others are forced out. One that never fails matters mostly by its lone failure.
         """
         simulator = self._simulator
         tested = np.unique(simulator.element)
@@ -116,28 +118,43 @@ class Importance:
         affordable = _FORCED_CELLS_PER_SAMPLE * self._samples // cells
         most = min(max(count, min(affordable, _FORCED_STORMS), _FEWEST_FORCED), self._samples)
         found = np.full((2, simulator.elements), np.nan)
-        brief = ~self._failure[tested].any(axis=1) & (simulator.grid.lines >= LARGE)
-        for elements, storms in ((tested[~brief], most), (tested[brief], most // 8)):
-            if len(elements):
-                found[:, elements] = self._forced(elements, max(storms, _FEWEST_FORCED))
+        regressed = np.zeros(self._failure.shape, dtype=bool)
+        regression = regression_of(simulator) if count < most else None
+        if regression is None:
+            found[:, tested] = self._forced(tested, most, regressed)
+            return found[0], found[1]
+        regressed = regression.severe & (self._failure > _LEAST_REGRESSED)
+        fails = self._failure[tested].any(axis=1)
+        for elements, storms in ((tested[fails], most // 2), (tested[~fails], most // 8)):
+            found[:, elements] = self._forced(elements, max(storms, _FEWEST_FORCED), regressed)
+        stream = Stream("forced severe", _REGRESSED_PER_SAMPLE * self._samples)
+        slopes, stands = regression.slopes(self._model.nothing, stream), 1 - self._failure
+        found[0] += (regressed * stands * slopes.value).sum(axis=1)
+        found[1] += (regressed * stands**2 * slopes.variance).sum(axis=1)
         return found[0], found[1]
 
-    def _forced(self, tested: Ints, count: int) -> tuple[Floats, Floats]:
-        """Only the difference from the element's lone failure is sampled."""
+    def _forced(self, tested: Ints, count: int, skipped: Bools) -> tuple[Floats, Floats]:
+        """R¹ − R and its variance from `count` storms, but for the `skipped` [element, scenario].
+
+        Only the difference from the element's lone failure is sampled.
+        """
         simulator = self._simulator
         mean, variance = np.zeros((2, len(tested)))
         for draws, storms in self._sample("forced", count):
-            loss, same = self._loss(storms), equal_jobs(storms.failed)[1]
-            stood = np.zeros((len(loss), simulator.elements), dtype=bool)
-            stood[same] = True  # Storms with the same failures are forced once.
+            loss = self._loss(storms)
+            stood = ~skipped.T[storms.scenario]
+            stood[0] = True
             stood[owners(storms.failed), storms.failed.failed] = False
             storm, column = np.nonzero(stood[:, tested])
-            rise = np.zeros((len(loss), len(tested)))
+            same, rise = equal_jobs(storms.failed)[1], np.zeros((len(loss), len(tested)))
+            rise[same[storm], column] = 1  # Storms with the same failures are forced once.
+            storm, column = np.nonzero(rise)
             rise[storm, column] = simulator.rerun(storms, storm, tested[column]) - loss[storm]
-            terms = draws.weight[:, None] * (rise[same[storms.of_sample]] - rise[0])
+            weight = draws.weight[:, None] * ~skipped[tested].T[draws.scenario]
+            terms = weight * (rise[same[storms.of_sample]] - rise[0])
             mean += terms.sum(axis=0)
             variance += ((terms[::2] - terms[1::2]) ** 2).sum(axis=0)
-        return mean + rise[0] * self._model.rate.sum(), variance
+        return mean + rise[0] * (~skipped[tested] @ self._model.rate), variance
 
     @cached_property
     def raw(self) -> Floats:
