@@ -41,6 +41,8 @@ SECTIONS = {
     "tuning": "tuning ieee118 activsg2000",
     "sweep": "sweep",
     "poles": "scale poles",
+    "kinds": "scale kinds cost rules plain",
+    "tied": "tied_territory",
     "grid": "scale grid",
     "imports": "many_feeders 200",
     "large-log": "calibration scale",
