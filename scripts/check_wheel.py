@@ -15,7 +15,8 @@ import tomllib
 import venv
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from dev import ROOT, install
+
 EXTRAS = ("cluster", "gis", "pandapower")
 # Between them, these use every dependency.
 CORE_TESTS = (
@@ -33,7 +34,6 @@ CORE_TESTS = (
     "cluster",
 )
 TEST_TOOLS = ("hypothesis", "pytest", "pytest-xdist")
-PIP = (sys.executable, "-m", "pip", "--quiet")
 
 _INSPECT = """
 import json, hardenopt
@@ -45,25 +45,24 @@ print(json.dumps([hardenopt.__path__[0], instance_names()]))
 
 
 def call(folder: Path, *command: str | Path, capture: bool = False) -> str:
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     output = subprocess.PIPE if capture else None
-    done = subprocess.run(command, cwd=folder, env=environment, stdout=output, text=True)
+    done = subprocess.run(command, cwd=folder, stdout=output, text=True)
     if done.returncode:
         sys.exit(f"Failed: {' '.join(map(str, command))}")
     return done.stdout
 
 
 def build_wheel(folder: Path) -> Path:
-    call(folder, *PIP, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    call(folder, sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", ROOT)
     (wheel,) = folder.glob("*.whl")
     return wheel
 
 
-def install(folder: Path, *requirements: str | Path) -> Path:
+def new_environment(folder: Path, *requirements: str | Path) -> Path:
     """The folder of programs of a new environment that holds only these and what they need."""
     venv.create(folder)
     programs = folder / ("Scripts" if os.name == "nt" else "bin")
-    call(folder, *PIP, "--python", folder, "install", "--no-compile", *requirements)
+    install(Path(sys.executable), folder, *requirements)
     return programs
 
 
@@ -106,11 +105,13 @@ def lower_bounds() -> list[str]:
 def main(mode: str = "quick") -> None:
     if mode not in ("quick", "full", "lowest"):
         sys.exit(__doc__)
+    for variable in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE"):
+        os.environ.pop(variable, None)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         wheel = build_wheel(folder)
         if mode == "lowest":
-            programs = install(folder / "lowest", wheel, *lower_bounds(), *TEST_TOOLS)
+            programs = new_environment(folder / "lowest", wheel, *lower_bounds(), *TEST_TOOLS)
             for part in ("tests", "scripts", "instances"):
                 shutil.copytree(ROOT / part, folder / part)
             tests = (str(next(folder.glob(f"tests/**/test_{name}.py"))) for name in CORE_TESTS)
@@ -127,9 +128,9 @@ def main(mode: str = "quick") -> None:
                 *tests,
             )
         else:
-            use(install(folder / "wheel", wheel), every_study=mode == "full")
+            use(new_environment(folder / "wheel", wheel), every_study=mode == "full")
         if mode == "full":
-            use(install(folder / "git", f"git+{ROOT.as_uri()}"), every_study=False)
+            use(new_environment(folder / "git", f"git+{ROOT.as_uri()}"), every_study=False)
     print("The installed package works.")
 
 

@@ -9,6 +9,7 @@ python scripts/dev.py wheel   install a wheel in a clean environment and use it;
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -24,6 +25,18 @@ def python(*arguments: str) -> None:
         sys.exit(status)
 
 
+def install(installer: Path, target: Path, *requirements: str | Path) -> None:
+    """Into the environment `target`, with the uv beside the Python `installer`, or else its pip."""
+    commands: list[list[str | Path]] = [[installer, "-m", "pip", "--python", target, "install"]]
+    if uv := shutil.which("uv", path=installer.parent):
+        commands.insert(0, [uv, "pip", "install", "--python", target])
+    for command in commands:
+        arguments = [*command, "--quiet", "--no-compile", *requirements]
+        if not subprocess.run(arguments, cwd=ROOT, check=False).returncode:
+            return
+    sys.exit(f"Not installed: {' '.join(map(str, requirements))}")
+
+
 def set_up(extras: str) -> None:
     """Install, unless these extras of this pyproject.toml are installed already."""
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + extras.encode()).hexdigest()
@@ -32,13 +45,15 @@ def set_up(extras: str) -> None:
         venv.create(ENVIRONMENT, with_pip=True)
     if not stamp.exists():
         print("Installing into .venv ...", flush=True)
-        python("-m", "pip", "install", "--quiet", "--editable", f".{extras}")
+        install(PYTHON, ENVIRONMENT, "--editable", f".{extras}")
         stamp.touch()
 
 
 def main(task: str = "", *arguments: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("hardenopt needs Python 3.11 or later.")
+    # Bytecode is written on first use. Without it, every process would compile the libraries again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if task == "demo":
         set_up("")
         solve = ("solve", "tied-feeders", "--projects", "--out", "results")
@@ -47,6 +62,8 @@ def main(task: str = "", *arguments: str) -> None:
         set_up("[dev]")
     elif task == "test":
         set_up("[dev]")
+        # There is a worker for each core, so more threads would only spin.
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         python("-m", "pytest", "--numprocesses", "auto", "--dist", "worksteal", "-q", *arguments)
     elif task == "lint":
         set_up("[dev]")
