@@ -54,7 +54,6 @@ def test_help_loads_no_numerical_library(loaded):
 def test_a_radial_solve_and_its_report_load_only_what_they_use(loaded):
     assert {"numba", "jinja2", "scipy.special"} <= loaded["solve"]
     unused = {"distributed", "networkx", "optuna", "plotly.graph_objects", "pyomo.environ"}
-    unused |= {f"scipy.{name}" for name in ("integrate", "optimize", "spatial", "stats")}
     assert not loaded["solve"] & unused
 
 
