@@ -3,13 +3,14 @@
 import math
 import signal
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import hardenopt
 from hardenopt.api.context import prepare
-from hardenopt.api.study import model_of, plan_of
+from hardenopt.api.study import model_of
 from hardenopt.optimize.ruled import study_choices
 from hardenopt.optimize.search.lshaped import LShaped, SharedCuts
 from hardenopt.runtime import Run
@@ -58,9 +59,10 @@ def test_the_cuts_and_the_master_bound_hold_against_enumeration(tmp_path, seed, 
     search = LShaped(form, choices, run)
     search.solve(shared := SharedCuts(form, choices, run), [], enumerate_small=False)
     risks = {plan: truth.risk(plan) for plan in reference.plans(case, budget)}
-    best = min(risks.values())
+    best, ids = min(risks.values()), model.study.upgrades.texts("id")
+    assert len(ids) == len(case.upgrades)
     for plan, risk in risks.items():
-        chosen = plan_of(model, sorted(plan))
+        chosen = np.array([name in plan for name in ids])
         cuts = search.cuts if search.core.fits(chosen) else shared.shared
         assert max(cut.at(chosen) for cut in cuts) <= risk + 1e-9 * search.baseline
         assert search.core.fits(chosen) or risk >= search.risk - 1e-9 * search.baseline
