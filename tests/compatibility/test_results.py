@@ -9,7 +9,7 @@ import hardenopt
 from tests.compatibility import record
 
 RECORDED = json.loads((Path(__file__).parent / "2d738f3" / "results.json").read_text("utf-8"))
-SLOW = ("tied-feeders", "coastal-grid", "windstorm", "ieee39", "ieee118", "ieee118-cascade")
+SLOW = ("coastal-grid", "ieee118", "ieee118-cascade")
 # These may get better: one was corrected, and the other is a search, not a ranking.
 CORRECTED = ("benefit-cost", "poles-only")
 ROUNDING = 1e-9
