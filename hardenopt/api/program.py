@@ -1,5 +1,6 @@
 """What a capital program gives up: to its rules, and to being built in projects."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +22,11 @@ from hardenopt.results.plans import FreePlan
 from hardenopt.simulation.estimate import Score
 from hardenopt.simulation.model import Plan
 from hardenopt.study.projects import dissolved
+from hardenopt.study.study import Study
 
 # The free plan is only for comparison, so its search ends once it is proven this near the best.
 _QUICK = Options(tune=False, tolerance=ROUGH, plan_only=True)
+_MOST_LOOSE = 3_000_000
 
 
 def rule_table(objective: Objective, decision: Decision, *, test: bool) -> pd.DataFrame | None:
@@ -53,6 +56,15 @@ def _nearest_limit(rule: Constraint, plan: Plan) -> dict[str, float]:
     return {"limit": limit, "used": round(used, 6)}
 
 
+def free_plan_warnings(study: Study) -> Iterator[str]:
+    """Why a study with projects has no `free_plan`."""
+    if study.settings.decision.projects is not None and len(study.upgrades) > _MOST_LOOSE:
+        yield (
+            f"With more than {_MOST_LOOSE:,} upgrades, the plan is not compared with one of "
+            "upgrades bought one by one, to save time and memory."
+        )
+
+
 def free_plan(
     context: Context, objective: Objective, decision: Decision, built: Score
 ) -> FreePlan | None:
@@ -62,6 +74,8 @@ def free_plan(
     """
     study, run = context.given.study, context.evaluator.run
     if study.settings.decision.projects is None or not len(study.projects) or run.stopped:
+        return None
+    if any(free_plan_warnings(study)):
         return None
     run.report("Planning without projects")
     plan, loose = objective.purchases(decision.plan), dissolved(study)

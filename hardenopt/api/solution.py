@@ -8,7 +8,7 @@ import pandas as pd
 from hardenopt.api.assess import scored_assessments
 from hardenopt.api.context import Context
 from hardenopt.api.effects import Appraiser
-from hardenopt.api.program import free_plan, rule_table
+from hardenopt.api.program import free_plan, free_plan_warnings, rule_table
 from hardenopt.api.rank import with_extras
 from hardenopt.api.results import Assessment, Solution
 from hardenopt.api.study import upgrade_ids
@@ -92,7 +92,7 @@ def solution(
             "the first year. The objective counts each purchase from its own year."
         )
     views, about_views = view_table(context, objective, plan, (baseline, risk))
-    warnings += about_views
+    warnings += [*about_views, *(free_plan_warnings(model.study) if alone else ())]
     sampled = not evaluator.exact or (tail is not None and evaluator.states is None)
     return Solution(
         **context.heading(*warnings, sampled=sampled, bought=plan if plan.any() else None),

@@ -108,3 +108,12 @@ def test_a_horizon_serves_the_same_study_without_its_projects(tmp_path):
     assert ours.money.added != pytest.approx(horizon(model).money.added)
     for name, flow in anew.money.cash_flows.items():
         assert ours.money.cash_flows[name].added == pytest.approx(flow.added)
+
+
+def test_a_study_too_large_for_a_plan_without_projects_says_so(tmp_path, monkeypatch):
+    folder = project_cases.with_projects(random_feeder(0), 0).write(tmp_path)
+    for most in (100, 1):
+        monkeypatch.setattr("hardenopt.api.program._MOST_LOOSE", most)
+        found = hardenopt.solve(folder, 5000, samples=100)
+        said = any("bought one by one" in warning for warning in found.about.warnings)
+        assert said == (found.free_plan is None) == (most == 1)
