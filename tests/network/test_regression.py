@@ -46,9 +46,9 @@ def test_gains_equal_enumeration(grid, monkeypatch):
             assert error < 0.02 * truth.risk()
 
 
-def test_a_reported_value_is_free_of_the_weaker_plan(grid, monkeypatch):
+def test_a_reported_value_takes_nothing_from_the_regression(grid, monkeypatch):
     _, evaluator, truth = grid
-    monkeypatch.setattr(regression, "KEPT_FAILURES", 1)
+    monkeypatch.delattr(regression.Regression, "slopes")
     bought = {"harden-T0", "harden-T3", "harden-T6"}
     plan = plan_of(evaluator.model, bought)
     exact = sum(truth.risk(bought - {name}) - truth.risk(bought) for name in bought)
