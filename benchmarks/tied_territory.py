@@ -4,24 +4,37 @@
 
 Each feeder has an open tie to the next one, from the end of its main to the end of the other's. On
 offer are two more ties to that neighbor, and four switches along its main. The ties have no limit
-on capacity, and their lengths and all prices are made up.
+on capacity, and their lengths and all prices are made up. Each size is solved in customers out,
+and in customer-hours with a crew for every 1,000 poles.
 """
 
 import sys
 import tempfile
+import tomllib
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
-from benchmarks.measuring import hardenopt
+from benchmarks.measuring import hardenopt, print_table, share_of_possible
 from benchmarks.territory import MAIN_LINES, SPAN_M, write_territory
 
 # Places along a main, as shares of its length. A tie has one on each feeder.
 OPEN_TIE, CANDIDATE_TIES = (1.0, 1.0), ((0.55, 0.85), (0.85, 0.55))
 SWITCHES = (0.17, 0.5, 0.78, 0.9)
 TIE_POLES, TIE_COST, SWITCH_COST = 6, 30_000, 8_000
+MEASURES, POLES_PER_CREW = ("customers-out", "customer-hours"), 1000
+HEADS = (
+    "Measure",
+    "Poles",
+    "Solve and write",
+    "Growth in time, memory",
+    "Risk",
+    "Without new ties or switches",
+    "Share of the possible saving",
+)
 
 
 def add_ties(folder):
@@ -64,29 +77,38 @@ def add_ties(folder):
     return folder
 
 
-def territories(folder, counts):
-    print("| Poles | Solve and write | Risk | Without new ties or switches | Bound |")
-    print("|---|---|---|---|---|")
-    runs = {}
-    for count in counts:
-        study = add_ties(write_territory(folder / str(count), count))
-        run = runs[count] = hardenopt("solve", study, "--out", folder / f"{count}-plan")
-        found = run.result
-        print(
-            f"| {count:,} | {run} | {found['baseline']['mean']:,.1f} to "
-            f"{found['risk']['mean']:,.1f} | "
-            f"{found['heuristics']['poles-only']['risk']['mean']:,.1f} | "
-            f"{found['bound']:,.1f}, {found['bound_kind']} |",
-            flush=True,
-        )
-    for (few, small), (many, large) in pairwise(runs.items()):
-        print(
-            f"\nFrom {few:,} to {many:,} poles: "
-            f"{large.processor_seconds / small.processor_seconds:.1f} times the processor time and "
-            f"{large.peak_gb / small.peak_gb:.1f} times the memory."
-        )
+def write_tied(folder, poles, measure):
+    file = add_ties(write_territory(folder, poles)) / "study.toml"
+    settings = tomllib.loads(file.read_text())
+    settings["decision"]["measure"] = measure
+    settings["restoration"] = {"crews": max(poles // POLES_PER_CREW, 1)}
+    file.write_text(tomli_w.dumps(settings))
+    return folder
+
+
+def rows(folder, counts):
+    """Growth is from the row above, in processor time, which other work disturbs less."""
+    for measure in MEASURES:
+        last = None
+        for count in counts:
+            study = write_tied(folder / f"{measure}-{count}", count, measure)
+            run, growth = hardenopt("solve", study, "--out", f"{study}-plan"), ""
+            if last is not None:
+                growth = f"{run.processor_seconds / last.processor_seconds:.1f}×, "
+                growth += f"{run.peak_gb / last.peak_gb:.1f}×"
+            found, last = run.result, run
+            yield (
+                measure,
+                f"{count:,}",
+                run,
+                growth,
+                f"{found['baseline']['mean']:,.1f} to {found['risk']['mean']:,.1f}",
+                f"{found['heuristics']['poles-only']['risk']['mean']:,.1f}",
+                share_of_possible(found),
+            )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        territories(Path(scratch), [int(count) for count in sys.argv[1:]] or (10_000, 100_000))
+        counts = [int(count) for count in sys.argv[1:]] or (10_000, 100_000)
+        print_table(HEADS, rows(Path(scratch), counts))

@@ -16,7 +16,7 @@ from hardenopt.network.radial.layouts import LayoutScorer
 from hardenopt.network.supply_cuts import Supply, hanging_and_arcs, optimality_cut
 from hardenopt.optimize.bounds import replications
 from hardenopt.optimize.formulation.scenarios import sampled_damage
-from hardenopt.optimize.search import knapsack, ties
+from hardenopt.optimize.search import knapsack, layouts
 from hardenopt.runtime import Run
 from tests import reference
 from tests.studies import random_feeder, small_grid, tied_feeder
@@ -224,12 +224,54 @@ def test_two_replications_keep_the_confidence_of_the_bound(tmp_path, sampled, mo
     assert sum(found.value > least for found in bounds) <= 4
 
 
-def test_one_pass_over_the_layouts_nears_enumeration(tmp_path, searched, monkeypatch):
-    monkeypatch.setattr(ties, "_MOST_SIMULATED", 1)
-    case = tied_feeder(1)
-    truth = reference.Enumeration(case, reference.radial("customer-hours"))
-    found = hardenopt.solve(case.write(tmp_path), 6000, measure="customer-hours", samples=2000)
+@pytest.mark.parametrize("seed", [1, 3])
+def test_layouts_chosen_by_the_rough_score_near_enumeration(tmp_path, searched, monkeypatch, seed):
+    monkeypatch.setattr(layouts, "_MOST_SIMULATED", 0)
+    monkeypatch.setattr(layouts, "_FEWEST_OFFERS", 0)
+    case = tied_feeder(seed)
+    truth, folder = (
+        reference.Enumeration(case, reference.radial("customer-hours")),
+        case.write(tmp_path),
+    )
+    found, again = (
+        hardenopt.solve(folder, 6000, measure="customer-hours", samples=1000, threads=n)
+        for n in (1, 3)
+    )
     assert truth.risk() - truth.risk(found.upgrades) >= 0.95 * (truth.risk() - truth.best(6000))
+    assert (found.upgrades, found.risk) == (again.upgrades, again.risk)
+
+
+@pytest.mark.parametrize(("seed", "crews", "delay"), [(0, 1, 0), (0, 2, 1.5), (3, 3, 3), (4, 1, 2)])
+def test_held_repairs_value_ties_as_whole_simulations_do(tmp_path, sampled, seed, crews, delay):
+    """Ties are repaired last, so building one moves no other repair."""
+    case = tied_feeder(seed)
+    case.settings["restoration"] = {"crews": crews, "switching_hours": delay}
+    model = model_of(case.write(tmp_path))
+    evaluator = prepare(model, "customer-hours", 0, None, Run(1)).evaluator
+    plan = model.study.upgrade_action == "sectionalize"
+    storms = SampledStorms.of(evaluator, plan, evaluator.sampler.draw(0, "storms", 20_000))
+    rough, whole = (
+        score(plan).mean - score(model.on_line).mean
+        for score in (storms.screen().score, storms.score)
+    )
+    assert whole > 0
+    assert rough == pytest.approx(whole, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [1, 4, 7])
+def test_held_repairs_count_the_new_order_of_repair_after_a_switch(tmp_path, sampled, seed):
+    case = tied_feeder(seed)
+    case.lines = [line for line in case.lines if line["status"] != "open"]
+    truth = reference.Enumeration(case, reference.radial("customer-hours"))
+    model = model_of(case.write(tmp_path))
+    evaluator = prepare(model, "customer-hours", 0, None, Run(1)).evaluator
+    switches = {row["id"] for row in case.upgrades if row["action"] == "sectionalize"}
+    bought = {min(switches)}
+    plan = plan_of(model, sorted(bought))
+    screen = SampledStorms.of(evaluator, plan, evaluator.sampler.draw(0, "storms", 200)).screen()
+    for other in (bought ^ {switch} for switch in switches):
+        change = screen.score(plan_of(model, sorted(other))).mean - screen.score(plan).mean
+        assert change == pytest.approx(truth.risk(other) - truth.risk(bought), abs=1e-6)
 
 
 def test_a_step_among_many_purchases_keeps_to_its_trust_region(tmp_path):

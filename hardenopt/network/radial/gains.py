@@ -12,7 +12,7 @@ import numpy as np
 from hardenopt.arrays import Bools, Floats, Ints
 from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
-from hardenopt.network.radial.layouts import LayoutScorer, scored_on_trunk
+from hardenopt.network.radial.layouts import HeldRepairs, LayoutScorer, scored_on_trunk
 from hardenopt.network.radial.simulator import RadialSimulator
 from hardenopt.runtime import batches
 from hardenopt.simulation.estimate import Score
@@ -65,6 +65,11 @@ class SampledStorms:
         if self.level is not None or not scored_on_trunk(self.simulator):
             return None
         return LayoutScorer(self.simulator, self.plan, self.damage, self.draws.weight)
+
+    def screen(self) -> HeldRepairs | LayoutScorer:
+        """A rough `score` that costs the trunk alone."""
+        kind = HeldRepairs if self.simulator.timed else LayoutScorer
+        return kind(self.simulator, self.plan, self.damage, self.draws.weight)
 
     def score(self, plan: Plan) -> Score:
         """Of a plan with the same strengthening."""

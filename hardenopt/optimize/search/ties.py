@@ -7,27 +7,22 @@ import numpy as np
 
 from hardenopt.arrays import Bools
 from hardenopt.decisions.choices import Choices
-from hardenopt.network.radial.gains import SampledStorms, most_storms
-from hardenopt.network.radial.layouts import scored_on_trunk
 from hardenopt.optimize.bounds.bound import EXACTLY, Bound
 from hardenopt.optimize.decision import Decision, Finalist
 from hardenopt.optimize.ruled import UndecidedError, has_plan
 from hardenopt.optimize.search.enumeration import solve_by_enumeration, successive_halving
+from hardenopt.optimize.search.layouts import LayoutSearch, most_offers
 from hardenopt.optimize.search.local import local_search
 from hardenopt.optimize.search.lshaped import OPTIMAL_GAP, LShaped
 from hardenopt.optimize.search.radial import CLOSED_FORM, RadialSearch
 from hardenopt.optimize.search.two_stage import bounded_and_decomposed, decomposable
 from hardenopt.optimize.selection import best
 from hardenopt.simulation.model import Plan
-from hardenopt.simulation.simulator import Stream
 
 POLES_ONLY = "poles-only"
 
 _LAYOUTS_TRIED = 2
-_PASSES = 4
 _FEW_LAYOUTS = 16
-_MOST_SIMULATED = 2e7
-"""Passes times offers times assets, where each change of layout simulates the whole network."""
 
 
 class TieSearch(RadialSearch):
@@ -65,17 +60,16 @@ class TieSearch(RadialSearch):
             return [*(finalist.plan for finalist in finalists), *starts]
 
         offers = choices.units.count(on_line & choices.free)
-        effort = 0 if scored_on_trunk(evaluator) else offers * len(evaluator.model.study.assets)
-        passes = int(np.clip(_MOST_SIMULATED / max(effort, 1), 1, _PASSES))
         for round_ in range(2 if offers else 0):
-            for layout in self._layouts(choices, leader, layouts, round_, passes):
+            search = LayoutSearch(evaluator, choices, leader, round_)
+            for layout in search.best(layouts)[:_LAYOUTS_TRIED]:
                 fixed = choices.forcing(layout, on_line & ~layout)
                 if not self.run.stopped and has_plan(fixed):
                     finalists.append(Finalist(self._strengthened(fixed, plans()), "layout-search"))
             leader = best(risk, choices, plans(), evaluator.tuning)
             layouts = [leader]
         finalists += successive_halving(risk, choices)
-        if passes == _PASSES:  # Each of its rounds costs as much as a pass.
+        if offers <= most_offers(evaluator):  # Each of its rounds scores every offer.
             leader = best(risk, choices, plans(), evaluator.tuning)
             last = local_search(risk, choices, leader, "last")[0]
             finalists.append(Finalist(last, "local-search"))
@@ -113,51 +107,6 @@ class TieSearch(RadialSearch):
             return start
         start = best(self.objective, choices, [start, *own], evaluator.tuning)
         return local_search(self.objective, choices, start, "poles", rounds=10)[0]
-
-    def _layouts(
-        self, choices: Choices, plan: Plan, starts: list[Plan], round_: int, passes: int
-    ) -> list[Plan]:
-        """The best layouts for this plan's strengthening, where money has its marginal worth."""
-        evaluator, units = self.evaluator, choices.units
-        lines = evaluator.model.on_line
-        on_line = units.whole(lines)
-        count = min(max(evaluator.samples // 8, 100), most_storms(evaluator))
-        draws = evaluator.draw(Stream(f"layouts {round_}", count))
-        storms = SampledStorms.of(evaluator, plan, draws)
-        gains = evaluator.gains(plan, f"price {round_}", 0.05, np.zeros(len(plan))).value
-        price = choices.loose.forcing(plan & on_line, on_line & ~plan).relaxation(gains).price
-        owned, seen = np.flatnonzero(on_line), dict[bytes, tuple[float, float]]()
-        offers = map(
-            units.of_upgrade, np.flatnonzero(on_line & choices.free & units.leads).tolist()
-        )
-        moves = [(np.flatnonzero(unit), np.flatnonzero(units.taken(unit))) for unit in offers]
-
-        def worth(layout: Plan) -> tuple[float, float]:
-            if (key := np.packbits(layout[owned]).tobytes()) not in seen:
-                risk = storms.score((layout & lines) | (plan & ~lines)).mean
-                risk -= float(gains[layout & ~lines].sum())
-                spent = choices.spent(layout | choices.must)
-                seen[key] = risk + price * (spent + 1e6 * max(spent - choices.budget, 0)), spent
-            return seen[key]
-
-        def improved(layout: Plan) -> Plan:
-            for number in range(passes):
-                evaluator.run.report("Choosing ties and switches", number / passes)
-                before = layout
-                for unit, excluded in moves:
-                    other = layout.copy()
-                    other[excluded] = False
-                    other[unit] = ~layout[unit]
-                    if not evaluator.run.stopped and worth(other) < worth(layout):
-                        layout = other
-                if layout is before:
-                    break
-            return layout
-
-        distinct = {(s & on_line).tobytes(): (s | choices.must) & on_line for s in starts}
-        found = {s.tobytes(): s for s in evaluator.run.in_threads(improved, [*distinct.values()])}
-        found.pop((plan & on_line).tobytes(), None)
-        return sorted(found.values(), key=worth)[:_LAYOUTS_TRIED]
 
 
 def _every_layout(choices: Choices, on_line: Bools) -> list[Choices]:
