@@ -22,6 +22,8 @@ Plan: TypeAlias = Bools
 """Which of the study's upgrades are bought."""
 
 MOST_PROBABILITIES = 400_000_000
+CERTAIN = 1 - 1e-13
+"""Probabilities stop here, so that an asset's survival can be divided out of a product."""
 
 
 class Scenarios(NamedTuple):

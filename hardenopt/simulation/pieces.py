@@ -14,9 +14,8 @@ from scipy import sparse
 from hardenopt.arrays import Floats, Ints
 from hardenopt.jit import kernel
 from hardenopt.runtime import batches
-from hardenopt.simulation.model import Model, Plan
+from hardenopt.simulation.model import CERTAIN, Model, Plan
 
-_CERTAIN = 1 - 1e-13
 _PIECES_AT_ONCE = 5000
 
 
@@ -123,5 +122,5 @@ def _exposure(probability: Floats, state: Ints, into: Ints, count: int) -> Float
     exposure = np.zeros((count, probability.shape[1]))
     for i in range(len(state)):
         for s in range(probability.shape[1]):
-            exposure[into[i], s] -= np.log1p(-min(probability[state[i], s], _CERTAIN))
+            exposure[into[i], s] -= np.log1p(-min(probability[state[i], s], CERTAIN))
     return exposure

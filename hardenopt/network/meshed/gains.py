@@ -16,9 +16,8 @@ from hardenopt.network.meshed.grid import UNBUILT, Lines
 from hardenopt.network.meshed.jobs import owners
 from hardenopt.network.meshed.regression import Regression, Slopes
 from hardenopt.network.meshed.simulator import MeshSimulator, Storms
-from hardenopt.network.radial.recursions import CERTAIN
 from hardenopt.simulation.gains import Gains, inclusion_probabilities
-from hardenopt.simulation.model import Plan
+from hardenopt.simulation.model import CERTAIN, Plan
 from hardenopt.simulation.pieces import Pieces
 from hardenopt.simulation.sampling import Draws
 from hardenopt.simulation.simulator import Stream

@@ -22,10 +22,9 @@ from hardenopt.network.meshed.grid import (
 from hardenopt.network.meshed.jobs import equal_jobs, owners, pick, plain_jobs
 from hardenopt.network.meshed.responses import MeshedResponse
 from hardenopt.network.meshed.restoration import MeshRepairs, repair_order
-from hardenopt.network.radial.recursions import CERTAIN
 from hardenopt.runtime import Run, batches
 from hardenopt.simulation.measures import Measure, is_weighted
-from hardenopt.simulation.model import Model, Plan
+from hardenopt.simulation.model import CERTAIN, Model, Plan
 from hardenopt.simulation.sampling import Damage, Draws
 from hardenopt.simulation.simulator import Losses, Respond, Simulator, bus_load
 from hardenopt.study import topology

@@ -22,9 +22,8 @@ from scipy import sparse
 from hardenopt.arrays import Floats, Ints
 from hardenopt.jit import kernel
 from hardenopt.runtime import batches
+from hardenopt.simulation.model import CERTAIN
 
-CERTAIN = 1 - 1e-13
-"""Probabilities stop here, so that an asset's survival can be divided out of its zone's."""
 _ASSETS_AT_ONCE = 1000
 
 

@@ -29,8 +29,7 @@ from hardenopt.decisions.choices import Choices
 from hardenopt.decisions.knapsack import MultipleChoice
 from hardenopt.jit import kernel
 from hardenopt.network.radial.closed_form import ClosedForm
-from hardenopt.network.radial.recursions import CERTAIN
-from hardenopt.simulation.model import Plan
+from hardenopt.simulation.model import CERTAIN, Plan
 
 _GRID = np.linspace(0, 1, 65) ** 1.5
 # Sums of costs that are nearer than this share are treated as a range.

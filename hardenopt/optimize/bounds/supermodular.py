@@ -20,10 +20,9 @@ from hardenopt.decisions.knapsack import falling
 from hardenopt.jit import kernel
 from hardenopt.network.radial import recursions
 from hardenopt.network.radial.closed_form import ClosedForm
-from hardenopt.network.radial.recursions import CERTAIN
 from hardenopt.runtime import Run
 from hardenopt.simulation.gains import Cut
-from hardenopt.simulation.model import Plan
+from hardenopt.simulation.model import CERTAIN, Plan
 
 # Covers the rounding in sums of millions of terms.
 _MARGIN = 1e-11

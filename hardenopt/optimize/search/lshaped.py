@@ -188,7 +188,6 @@ class LShaped:
             self._add(source.balanced_cut(gains, steps, self.run))
             if lowest_risk(self.cuts[-1], self.choices) > lowest_risk(best, self.choices):
                 best_weights, best = source.mccormick_weights, self.cuts[-1]
-        steps = cuts.steps // 3 if self.choices.rows else min(cuts.steps // 3, _FIRST_STEPS)
         source.set_mccormick_weights(best_weights)
         cuts.shared[1:] = [best]
 
