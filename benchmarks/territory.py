@@ -138,8 +138,9 @@ def write_territory(folder, poles, seed=0):
 
 def write_imported(folder, poles, measure="customer-hours", **settings):
     buses, lines, assets = territory_tables(poles)
-    # At the loads of homes, no work pays for itself, and a plan in cost would be empty.
-    buses["demand_kw"] = (100 if measure == "cost" else 3) * buses["customers"]
+    buses["demand_kw"] = 3 * buses["customers"]
+    if measure == "cost":  # For homes no work pays for itself, and the plan would be empty.
+        buses["customer_class"] = "commercial"
     assets = assets.assign(repair_cost=placeholders.POLE_REPAIR_COST, shelter_factor=spans.SHELTER)
     decision = {"measure": measure, "budget": 1250 * len(assets), "projects": "auto"}
     return _write(
