@@ -73,7 +73,7 @@ class _Trunk:
         return normal, _picked_up(self._parent, ties, stands, normal, load)
 
     def _missing(self, plan: Plan) -> Bools:
-        missing = self._awaited.copy()
+        missing: Bools = self._awaited.copy()
         missing[self._offer_zone[plan[self.offers]]] = False
         return missing
 
