@@ -26,16 +26,19 @@ _TRUST = 0.15
 _MEMORY = 0.6
 """The weight of the earlier rounds' gains."""
 _POOLED_FORGETTING = 0.35
-_LEAST_ATTENTION, _LEAST_POOLED_ATTENTION = 0.03, 0.005
+_LEAST_ATTENTION, _LEAST_FOCUSED_ATTENTION, _LEAST_POOLED_ATTENTION = 0.12, 0.03, 0.005
 
 
 @dataclass
 class LocalSearch:
+    """A `focused` search spends little away from the margin, and so keeps older gains there."""
+
     objective: Objective
     choices: Choices
     plan: Plan
     gains: Gains
     history: list[Plan] = field(default_factory=list)
+    focused: bool = True
     _weight: Floats | float = 1.0
 
     @property
@@ -53,11 +56,13 @@ class LocalSearch:
         self.history.append(self.plan)
 
     def remeasure(self, stream: str, effort: float, memory: float) -> None:
-        """Each round counts by the attention that an upgrade got in it."""
+        """In a focused search, each round counts by the attention that an upgrade got in it."""
         attention = self._attention()
         new = self.objective.gains(self.plan, stream, effort, attention)
         if new.reach is not None:  # A regression measures all alike, and needs a longer average.
-            memory, attention = memory**_POOLED_FORGETTING, np.ones(len(attention))
+            memory **= _POOLED_FORGETTING
+        if new.reach is not None or not self.focused:
+            attention = np.ones(len(attention))
         weight = (1 - memory) * attention
         self._weight = memory * self._weight + weight
         share = weight / np.maximum(self._weight, 1e-300)
@@ -101,7 +106,9 @@ class LocalSearch:
         error = np.maximum(total(np.sqrt(gains.variance)), 1e-300)
         distance = np.abs(total(gains.value - margin)) / error
         doubt = 1 / (1 + np.minimum(distance / 2, 1e3) ** 2)
-        attention = np.maximum(doubt, _LEAST_ATTENTION)
+        attention = np.maximum(
+            doubt, _LEAST_FOCUSED_ATTENTION if self.focused else _LEAST_ATTENTION
+        )
         if self.gains.reach is not None:  # A pooled gain stays sound without trials of its own.
             attention = np.maximum(doubt**2, _LEAST_POOLED_ATTENTION)
         return np.where(choices.free, attention, 0.0)

@@ -88,11 +88,15 @@ class MeshedSearch(Search):
         enough = max(_JOBS_PER_LINE * evaluator.grid.lines / evaluator.search_jobs, _SHORTEST)
         starts = max(round(len(_GROWTH_STEPS) * _SHORTEST / enough), 1)
         effort = min(enough, _EFFORT)
+        focused = starts > 1 or decomposable(risk)
         if decomposable(risk):  # The decomposition gives the other starts.
             starts, effort = 1, starts * effort
+        elif not focused:  # A lone search cannot afford to miss an upgrade whose gain has grown.
+            effort = _EFFORT
         searches = []
         for steps in _GROWTH_STEPS[:starts]:
-            searches.append(LocalSearch(risk, choices, choices.must, evaluator.standalone_gains))
+            gains = evaluator.standalone_gains
+            searches.append(LocalSearch(risk, choices, choices.must, gains, focused=focused))
             searches[-1].grow_and_refine(effort, steps)
             if self.run.stopped:
                 break
