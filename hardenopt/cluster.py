@@ -14,9 +14,8 @@ import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from importlib.metadata import version
-from types import MethodType
 from typing import Any
 
 from hardenopt.errors import InputError, Problem
@@ -177,19 +176,9 @@ def _packed(thing: object, owner: object = None) -> bytes:
         def persistent_id(self, part: object) -> str | None:
             return "owner" if owner is not None and part is owner else None
 
-        def reducer_override(self, part: Any) -> Any:
-            # An object's own cache of one of its methods arrives empty.
-            if isinstance(part, _CACHED) and isinstance(part.__wrapped__, MethodType):
-                return _cached, (part.__wrapped__, part.cache_info().maxsize)
-            return super().reducer_override(part)
-
     buffer = io.BytesIO()
     Packer(buffer).dump(thing)
     return buffer.getvalue()
-
-
-def _cached(method: Callable[..., Any], size: int | None) -> Callable[..., Any]:
-    return lru_cache(size)(method)
 
 
 def _run(versions: str, parcel: _Parcel, work: bytes, items: bytes, search: bool) -> bytes:
@@ -214,6 +203,3 @@ def _check_versions(wanted: str) -> None:
     if wanted != _versions():
         message = f"a worker has {_versions()}, but this run has {wanted}"
         raise InputError(Problem(message, _SAME_VERSIONS))
-
-
-_CACHED = type(_versions)

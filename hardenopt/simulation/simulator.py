@@ -101,7 +101,9 @@ class Simulator(ABC):
         """What the network with this plan's lines does with the assets that failed."""
 
     def simulate(self, plans: Sequence[Plan], draws: Draws) -> list[Losses]:
-        batched = [draws[part] for part in batches(len(draws), self.batch)]
+        # A small sample still makes enough batches to share among threads.
+        size = min(self.batch, max(len(draws) // 8, _BATCH))
+        batched = [draws[part] for part in batches(len(draws), size)]
         parts = self.run.spread(self, lambda: self._simulator(plans), batched)
         return [
             {key: np.concatenate([part[i][key] for part in parts]) for key in parts[0][i]}

@@ -3,6 +3,7 @@
 import weakref
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -53,9 +54,7 @@ class RadialSimulator(Simulator):
         self.load = bus_load(model, measure)
         # No repair brings back a bus that never had supply, so it has no hours to count.
         self._never = 0.0 if self.timed else float(self.load[zones.unreached].sum())
-        # A strong reference would be a cycle, and keep its arrays until the collector next runs.
-        build = partial(RadialSimulator._build_layout, weakref.proxy(self))
-        self._layout = lru_cache(maxsize=128)(build)
+        self._keep_layouts()
         zone = topology.asset_zones(model.study, zones)
         order = np.argsort(zone, kind="stable")
         self._zone_edges = np.searchsorted(zone[order], np.arange(len(zones) + 1))
@@ -67,6 +66,19 @@ class RadialSimulator(Simulator):
 
     def layout(self, plan: Plan) -> Layout:
         return self._layout(tuple(np.flatnonzero(plan & self.model.on_line).tolist()))
+
+    def _keep_layouts(self) -> None:
+        # A strong reference would be a cycle, and keep its arrays until the collector next runs.
+        build = partial(RadialSimulator._build_layout, weakref.proxy(self))
+        self._layout = lru_cache(maxsize=128)(build)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker's copy starts with no layouts."""
+        return {name: value for name, value in vars(self).items() if name != "_layout"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._keep_layouts()
 
     def _build_layout(self, bought: tuple[int, ...]) -> Layout:
         model, plan = self.model, self.model.nothing
