@@ -60,10 +60,13 @@ def scored_assessments(
     evaluator, draws = context.evaluator, context.evaluator.draw(context.report)
     pairs = list(zip(plans, evaluator.simulate(plans, draws), strict=True))
     scores = [evaluator.score_of(*pair, draws) for pair in pairs]
-    return [_assessment(context, *pair, draws) for pair in pairs], scores
+    scored = zip(pairs, scores, strict=True)
+    return [_assessment(context, *pair, draws, risk) for pair, risk in scored], scores
 
 
-def _assessment(context: Context, plan: Plan, losses: Losses, draws: Draws) -> Assessment:
+def _assessment(
+    context: Context, plan: Plan, losses: Losses, draws: Draws, risk: Score
+) -> Assessment:
     evaluator, model = context.evaluator, context.model
     loss, floor = losses[evaluator.measure.name], evaluator.measure.floor
     calm, events = evaluator.undamaged(plan), float(model.rate.sum())
@@ -72,7 +75,6 @@ def _assessment(context: Context, plan: Plan, losses: Losses, draws: Draws) -> A
         for name, values in losses.items()
         if name in evaluator.outcomes
     }
-    risk = evaluator.score_of(plan, losses, draws)
     if model.money is not None:  # They would be sums over the horizon, not over a year.
         outcomes = {}
     threshold, tail = evaluator.threshold, model.study.settings.decision.tail

@@ -29,7 +29,7 @@ from hardenopt.simulation.sampling import Draws
 from hardenopt.simulation.simulator import Stream
 
 _JOBS_PER_SAMPLE = 60
-# With a regression, these shares of them are its storms and the re-simulations beside it.
+# With a regression, these shares of the simulations are its storms and the flips beside it.
 _REGRESSED, _FLIPPED = 0.35, 0.15
 
 
